@@ -1,0 +1,1 @@
+"""From a model to numbers: measures, phases, passages, tagged customers and fixed points."""

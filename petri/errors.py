@@ -1,0 +1,77 @@
+"""The errors that users see. Each kind has its exit code."""
+
+from __future__ import annotations
+
+import difflib
+from collections.abc import Iterable, Sequence
+from typing import Self
+
+from petri.source import Span
+
+
+class PetriError(Exception):
+    """The root of every error that petri raises: what is wrong, where, and what to do."""
+
+    exit_code = 1
+
+    def __init__(
+        self, message: str, span: Span | None = None, hint: str | None = None, notes: Sequence[str] = ()
+    ) -> None:
+        super().__init__(message, span, hint, tuple(notes))
+        self.message = message
+        self.span = span
+        self.hint = hint
+        self.notes = tuple(notes)
+
+    def with_notes(self, *notes: str) -> Self:
+        """The same error with more lines of context."""
+        return type(self)(self.message, self.span, self.hint, (*self.notes, *notes))
+
+    def __str__(self) -> str:
+        if self.span is None:
+            lines = [f"error: {self.message}"]
+        else:
+            lines = [f"{self.span}: error: {self.message}", self.span.excerpt()]
+        lines += [f"  {note}" for note in self.notes]
+        if self.hint:
+            lines.append(f"  help: {self.hint}")
+        return "\n".join(lines)
+
+
+class ModelError(PetriError):
+    """The model is wrong."""
+
+
+class UsageError(PetriError):
+    """An option or argument is wrong."""
+
+    exit_code = 2
+
+
+class SolveError(PetriError):
+    """A sound model could not be solved: a limit, no convergence, or an analysis that does not apply."""
+
+    exit_code = 3
+
+
+def nearest(name: str, known: Iterable[str]) -> str | None:
+    """The known name that `name` is most likely a slip for."""
+    by_case = {candidate.casefold(): candidate for candidate in known}
+    matches = difflib.get_close_matches(name.casefold(), by_case, n=1, cutoff=0.6)
+    return by_case[matches[0]] if matches else None
+
+
+def choices(name: str, known: Iterable[str], plural: str) -> str:
+    """A hint for an unknown name: the nearest known one, or else the list of them."""
+    names = list(known)
+    if match := nearest(name, names):
+        return f"did you mean `{match}`?"
+    return f"the {plural} are {listing(names)}" if names else f"there are no {plural}"
+
+
+def listing(names: Iterable[str], most: int = 12) -> str:
+    """Names in backticks, cut short where there are many."""
+    quoted = [f"`{name}`" for name in names]
+    if len(quoted) > most:
+        return f"{', '.join(quoted[:most])} and {len(quoted) - most:,} more"
+    return " and ".join(filter(None, [", ".join(quoted[:-1]), *quoted[-1:]]))

@@ -1,0 +1,1 @@
+"""Numerics on rate matrices. Nothing here knows about nets."""

@@ -1,0 +1,10 @@
+"""What a solver says about its own work."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Report:
+    method: str
+    iterations: int
+    error: float  # estimated, and relative

@@ -1,0 +1,44 @@
+"""Progress of long work. It is shown only where a display is installed, as the command line does."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+# Takes the line to show, or None once the work is over.
+Display = Callable[[str | None], None]
+
+_QUIET_SECONDS = 0.5
+_REFRESH_SECONDS = 0.1
+_display: ContextVar[Display | None] = ContextVar("display", default=None)
+
+
+@contextmanager
+def displaying(display: Display | None) -> Iterator[None]:
+    token = _display.set(display)
+    try:
+        yield
+    finally:
+        _display.reset(token)
+
+
+@contextmanager
+def progress(task: str) -> Iterator[Callable[[str], None]]:
+    """Yields a function to call, as often as is handy, with how far the task has come."""
+    display = _display.get()
+    due = time.monotonic() + _QUIET_SECONDS
+    shown = False
+
+    def report(detail: str) -> None:
+        nonlocal due, shown
+        if display is not None and (now := time.monotonic()) >= due:
+            due, shown = now + _REFRESH_SECONDS, True
+            display(f"{task}: {detail}")
+
+    try:
+        yield report
+    finally:
+        if display is not None and shown:
+            display(None)

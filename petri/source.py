@@ -1,0 +1,67 @@
+"""Model text, and positions in it."""
+
+from __future__ import annotations
+
+import unicodedata
+from dataclasses import dataclass, field
+
+_EXCERPT_WIDTH = 120
+
+
+@dataclass(frozen=True, eq=False)
+class Source:
+    """The text of one file, under the name that messages give it."""
+
+    name: str
+    text: str = field(repr=False)
+
+
+@dataclass(frozen=True, slots=True)
+class Span:
+    """The characters `start` up to `end` of a source."""
+
+    source: Source
+    start: int
+    end: int
+
+    @property
+    def text(self) -> str:
+        """The text on one line."""
+        return " ".join(self.source.text[self.start : self.end].split())
+
+    @property
+    def line(self) -> int:
+        return self.source.text.count("\n", 0, self.start) + 1
+
+    @property
+    def column(self) -> int:
+        return self.start - self.source.text.rfind("\n", 0, self.start)
+
+    def __str__(self) -> str:
+        return f"{self.source.name}:{self.line}:{self.column}"
+
+    def to(self, other: Span) -> Span:
+        return Span(self.source, self.start, other.end)
+
+    def excerpt(self) -> str:
+        """The source line, with carets under the span."""
+        text = self.source.text
+        first = self.start - self.column + 1
+        last = text.find("\n", self.start)
+        last = len(text) if last < 0 else last
+        left = max(first, self.start - _EXCERPT_WIDTH * 2 // 3) if last - first > _EXCERPT_WIDTH else first
+        right = min(last, left + _EXCERPT_WIDTH)
+        before = ("..." if left > first else "") + _printable(text[left : self.start])
+        marked = _printable(text[self.start : min(self.end, right)])
+        after = _printable(text[min(self.end, right) : right]) + ("..." if right < last else "")
+        gutter = f"  {self.line} | "
+        carets = " " * _width(before) + "^" * max(1, _width(marked))
+        return f"{gutter}{before}{marked}{after}".rstrip() + f"\n{'| ':>{len(gutter)}}{carets}"
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() else " " for c in text)
+
+
+def _width(text: str) -> int:
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
