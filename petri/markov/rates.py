@@ -10,6 +10,8 @@ import numpy as np
 from petri.runtime.arrays import Codes, Floats, Ints, States
 
 NO_CODES: Codes = np.empty(0, np.uint16)
+# A matrix as kernels take it: starts, targets, codes and values.
+Rows = tuple[Ints, States, Codes, Floats]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,10 @@ class Rates:
     @property
     def size(self) -> int:
         return len(self.starts) - 1
+
+    @property
+    def arrays(self) -> Rows:
+        return self.starts, self.targets, self.codes, self.values
 
     def edge_rates(self) -> Floats:
         return self.values[self.codes] if len(self.codes) else self.values[: len(self.targets)]

@@ -1,0 +1,1 @@
+"""The linear solvers behind steady state and absorption, and the choice among them."""
