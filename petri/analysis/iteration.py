@@ -1,0 +1,253 @@
+"""Solving x = f(x), where each evaluation of f is dear.
+
+Accelerated substitution goes first, and keeps to the direction that damped substitution would take. Newton's
+method then estimates the true error, and takes over where substitution has failed.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from petri.analysis.trials import Map, Slopes, Trial, units
+from petri.errors import SolveError, listing
+from petri.markov.report import Report
+from petri.runtime.arrays import Floats
+from petri.runtime.notices import notice
+from petri.runtime.progress import progress
+
+_MEMORY = 10
+_MOST_SUBSTITUTIONS = 300
+_PATIENCE = 50
+_MOST_NEWTON_STEPS = 60
+_BACKING_OFF = (1.0, 0.9, 0.5, 0.2, 0.05, 1e-2, 1e-3, 1e-4, 1e-6, 1e-9)
+_ROUNDING = 2.0**-52
+
+
+def fixed_point(
+    function: Callable[[Floats], Floats], guess: Floats, names: Sequence[str], tolerance: float
+) -> tuple[Floats, Report]:
+    """The solution, accurate to `tolerance` relative to each unknown.
+
+    The function may raise `ModelError` or `SolveError`, or give values that are not finite, at any point but
+    the guess. The report counts its calls.
+    """
+    with progress("fixed point") as report, np.errstate(over="ignore", under="ignore"):
+        search = _Search(Map(function, report), names, tolerance)
+        trial, error = search.solve(np.array(guess, np.float64))
+    for text in trial.notices:
+        notice(text)
+    return trial.point + 0.0, Report("fixed-point iteration", search.function.calls, error)
+
+
+class _Search:
+    def __init__(self, function: Map, names: Sequence[str], tolerance: float) -> None:
+        self.function, self._names, self._tolerance = function, names, tolerance
+        self._path: list[Trial] = []
+        self._best_error = math.inf
+
+    def solve(self, guess: Floats) -> tuple[Trial, float]:
+        first = self.function.evaluate(guess)
+        if not (finite := np.isfinite(first.image) & np.isfinite(guess)).all():
+            raise SolveError(
+                f"the first guess gives no finite value for {listing(np.array(self._names)[~finite])}",
+                hint="give a better guess after `from`",
+            )
+        self._path = [first]
+        if not first.residual.any():
+            return first, self._unmoved(first)
+        self._substitute()
+        path = self._path
+        closest = min(path, key=lambda trial: float(np.abs(trial.residual / units(first, trial)).max()))
+        for start in dict.fromkeys([] if _escaped(first, path[-1]) else [path[-1]]) | {closest: 0, first: 0}:
+            if (solution := self._newton(start)) is not None:
+                return solution
+        raise self._failure(path)
+
+    def _unmoved(self, first: Trial) -> float:
+        error = Slopes(self.function, first).amplification() * _ROUNDING
+        if error > self._tolerance:
+            notice(
+                f"the first guess of {listing(self._names)} is a fixed point, but so are the values around it,
+                " "to within rounding: the equations do not determine the answer" ) return min(error, 1.0)
+
+    def _substitute(self) -> None:
+        """Anderson's acceleration, with a reach that grows only while the steps go well."""
+        current = first = self._path[0]
+        history, damping, reach = [current], 1.0, None
+        best, waited = math.inf, 0
+        for _ in range(_MOST_SUBSTITUTIONS):
+            change = float(current.changes.max())
+            best, waited = (change, 0) if change < best / 2 else (best, waited + 1)
+            if change <= self._tolerance / 20 or waited > (_PATIENCE if best > 1e-6 else 4):
+                return
+            if _escaped(first, current) or _vanishing(self._path, self._tolerance):
+                return
+            point = _accelerated(history, damping, reach)
+            trial = self._backed_off(current, point, current.point + damping * current.residual)
+            if trial is None:
+                return
+            scale = units(current, trial)
+            before, after = current.residual / scale, trial.residual / scale
+            step = trial.point - current.point
+            if before @ after < 0 and after @ after > 2 * before @ before:
+                # It overshot. The point still teaches the slope.
+                damping = min(damping, float(np.linalg.norm(step / scale) / np.linalg.norm(after - before)))
+                damping = max(damping, 0.1 * float(np.linalg.norm(step / scale) / np.linalg.norm(before)))
+                damping = min(damping, 1.0)
+                history, reach = [*history[-_MEMORY:-1], trial, current], step / 2
+            else:
+                history, reach, current = [*history[-_MEMORY:], trial], 4 * step, trial
+                self._path.append(trial)
+
+    def _backed_off(self, current: Trial, point: Floats, plain: Floats) -> Trial | None:
+        """The first valid trial on the way back from an accelerated step to no step."""
+        if np.array_equal(point, current.point):
+            return None
+        if not np.array_equal(point, plain):
+            for share in _BACKING_OFF[:3]:
+                if trial := self.function.attempt(_part_way(current.point, point, share)):
+                    return trial
+        attempts = (self.function.attempt(_part_way(current.point, plain, share)) for share in _BACKING_OFF)
+        return next(filter(None, attempts), None)
+
+    def _newton(self, current: Trial) -> tuple[Trial, float] | None:
+        slopes, setbacks = None, 0
+        for _ in range(_MOST_NEWTON_STEPS):
+            if slopes is None or not _nearby(slopes.trial, current):
+                slopes = Slopes(self.function, current)
+            step, error = self._newton_step(slopes, current)
+            self._best_error = min(self._best_error, error)
+            if error <= self._tolerance:
+                return current, error
+            trial = self._at_zero(current, step) or self._descend(current, step)
+            if trial is None and slopes.trial is not current:
+                slopes = None
+                continue
+            if trial is None:
+                return None
+            scale = units(current, trial)
+            if np.linalg.norm(trial.residual / scale) > 0.9 * np.linalg.norm(current.residual / scale):
+                slopes, setbacks = None, setbacks + 1
+            if setbacks > 10 or _escaped(self._path[0], trial):
+                return None
+            current = trial
+        return None
+
+    def _newton_step(self, slopes: Slopes, current: Trial) -> tuple[Floats, float]:
+        """The step, and the estimated relative error of the current point."""
+        right = current.residual[slopes.free] / slopes.scale
+        size = float(np.abs(right).max(initial=0))
+        amplification = slopes.amplification() if size <= 1e3 * self._tolerance else math.inf
+        wanted = 1e-4 * size if amplification == math.inf else self._tolerance / 10 / amplification
+        relative, miss = slopes.solve(right, wanted)
+        step = np.zeros(len(current.point))
+        step[slopes.free] = relative * slopes.scale
+        error = 2 * float(np.abs(relative).max(initial=0)) + amplification * (miss + _ROUNDING)
+        return step, max(error, size)
+
+    def _descend(self, current: Trial, step: Floats) -> Trial | None:
+        for share in _BACKING_OFF:
+            point = current.point + share * step
+            if np.array_equal(point, current.point):
+                return None
+            if (trial := self.function.attempt(point)) is not None:
+                scale = units(current, trial)
+                if np.linalg.norm(trial.residual / scale) < np.linalg.norm(current.residual / scale):
+                    return trial
+        return None
+
+    def _at_zero(self, current: Trial, step: Floats) -> Trial | None:
+        """The way to zero never reaches relative accuracy, so unknowns that head there are put there."""
+        point = current.point + step
+        fallen = np.abs(current.point) < 1e-4 * np.max([trial.size for trial in self._path], axis=0)
+        heading = (np.abs(point) <= np.where(fallen, 0.9, 1e-3) * np.abs(current.point)) & (
+            current.point != 0
+        )
+        if not heading.any():
+            return None
+        trial = self.function.attempt(np.where(heading, 0.0, point))
+        if trial is None or not (stays := heading & (trial.image == 0)).any():
+            return None
+        # A zero that repels may hide the wanted fixed point, very close to it.
+        near = self.function.attempt(np.where(stays, 1e-60 * current.point, trial.point))
+        drawn = np.sign(current.residual) == -np.sign(current.point)
+        if near is not None and np.any(stays & drawn & (np.sign(near.residual) == np.sign(current.point))):
+            return None
+        return trial
+
+    def _failure(self, path: list[Trial]) -> SolveError:
+        changes = path[-1].changes
+        moving = np.flatnonzero(changes > self._tolerance)
+        worst = moving[np.argsort(-changes[moving])] if len(moving) else np.arange(len(changes))
+        notes = [
+            f"{self._names[i]} went {', '.join(f'{trial.point[i]:.10g}' for trial in path[-5:])}, "
+            f"which gives {path[-1].image[i]:.10g}"
+            for i in worst[:8]
+        ]
+        hint = "check that the equations have a solution, and give a guess close to it after `from`"
+        if self._best_error < 1e-3:
+            notes.append(f"the best estimate had a relative error of about {self._best_error:.0e}")
+            hint = "the equations barely determine the unknowns: loosen --tolerance"
+        elif self.function.failure is not None:
+            notes.append(f"some trial values failed: {self.function.failure.message}")
+        names = listing(self._names[i] for i in worst)
+        return SolveError(
+            f"the fixed point of {names} did not converge in {self.function.calls} iterations",
+            None,
+            hint,
+            notes,
+        )
+
+
+def _accelerated(history: list[Trial], damping: float, reach: Floats | None) -> Floats:
+    current = history[-1]
+    plain = _part_way(current.point, current.image, damping)
+    if reach is None:
+        return plain
+    history = history[-1 - len(plain) :]
+    scale = units(*history[-2:])
+    residuals = np.diff([trial.residual / scale for trial in history], axis=0)
+    lengths = np.linalg.norm(residuals, axis=1) + 1e-300
+    weights = np.linalg.lstsq(residuals.T / lengths, current.residual / scale, rcond=1e-8)[0] / lengths
+    # Mixing images, and not steps, keeps the digits of an unknown that is far smaller than its guess.
+    point = plain - weights @ np.diff([_part_way(t.point, t.image, damping) for t in history], axis=0)
+    step, allowed = (point - current.point) / scale, float(np.linalg.norm(reach / scale))
+    stride = float(np.linalg.norm((plain - current.point) / scale))
+    if not step @ (current.residual / scale) > 0:
+        # The secant points back, to a fixed point that repels: leave it, at a growing pace.
+        pace = max(1.0, allowed / 2 / stride) if len(plain) == 1 or stride < 1e-2 else 1.0
+        point = _part_way(current.point, plain, pace)
+    elif (length := float(np.linalg.norm(step))) > max(allowed, stride):
+        point = _part_way(current.point, point, max(allowed, stride) / length)
+    # Where an unknown and its image agree in sign, the other sign is likely to be invalid.
+    crossed = (np.sign(current.point) * np.sign(current.image) > 0) & (
+        np.sign(point) != np.sign(current.point)
+    )
+    nearer = np.where(np.abs(current.image) < np.abs(current.point) / 10, current.image, current.point / 10)
+    return np.where(crossed, nearer, point)
+
+
+def _part_way(start: Floats, end: Floats, share: float) -> Floats:
+    return end if share == 1 else start + share * (end - start)
+
+
+def _nearby(anchor: Trial, trial: Trial) -> bool:
+    return bool(
+        np.all(np.abs([trial.point - anchor.point, trial.image - anchor.image]) <= 1e-5 * anchor.size)
+    )
+
+
+def _escaped(first: Trial, trial: Trial) -> bool:
+    return bool(np.abs(trial.point).max() > 1e30 * max(1.0, first.size.max()))
+
+
+def _vanishing(path: list[Trial], tolerance: float) -> bool:
+    """Whether all the unknowns that still change have been falling fast for some time."""
+    if len(path) < 8:
+        return False
+    falling = np.abs(path[-1].point) < 1e-5 * np.abs(path[-8].point)
+    falling &= np.abs(path[-1].point) < 0.5 * np.abs(path[-2].point)
+    return bool(falling.any() and np.all(falling | (path[-1].changes <= max(tolerance, 1e-4))))

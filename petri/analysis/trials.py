@@ -1,0 +1,132 @@
+"""Evaluations of a fixed-point map, and its slopes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from petri.errors import ModelError, PetriError, SolveError
+from petri.runtime.arrays import Floats
+from petri.runtime.notices import collecting
+
+# Large enough for the error of a submodel not to swamp a difference, and small enough for a slope.
+_DIFFERENCE = 1e-5
+_FEW_UNKNOWNS = 6
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    point: Floats
+    image: Floats
+    notices: tuple[str, ...]
+
+    @property
+    def residual(self) -> Floats:
+        return self.image - self.point
+
+    @property
+    def size(self) -> Floats:
+        return np.maximum(np.abs(self.point), np.abs(self.image))
+
+    @property
+    def changes(self) -> Floats:
+        return np.abs(self.residual) / units(self)
+
+
+def units(*trials: Trial) -> Floats:
+    """What to divide each unknown by, to compare these trials."""
+    sizes = np.max([trial.size for trial in trials], axis=0)
+    return np.where(sizes > 0, sizes, 1.0)
+
+
+class Map:
+    """The function and a count of its calls. Notices are held back: most trials are not the answer."""
+
+    def __init__(self, function: Callable[[Floats], Floats], report: Callable[[str], None]) -> None:
+        self._function, self._report = function, report
+        self.calls = 0
+        self.failure: PetriError | None = None
+
+    def evaluate(self, point: Floats) -> Trial:
+        self.calls += 1
+        self._report(f"iteration {self.calls}")
+        with collecting(forward=False) as notices:
+            image = np.array(self._function(point.copy()), np.float64)
+        return Trial(point, image, tuple(notices))
+
+    def attempt(self, point: Floats) -> Trial | None:
+        """None where the map is not defined."""
+        if not np.all(np.abs(point) < 1e300):
+            return None
+        try:
+            trial = self.evaluate(point)
+        except (ModelError, SolveError) as error:
+            self.failure = error
+            return None
+        return trial if np.all(np.abs(trial.image) < 1e300) else None
+
+
+class Slopes:
+    """I - J at a trial, in relative units, known along as few directions as the solves need.
+
+    Unknowns that are zero, and map to zero, have no relative change and are left out.
+    """
+
+    def __init__(self, function: Map, trial: Trial) -> None:
+        self._function, self.trial = function, trial
+        self.free = trial.size > 0
+        self.scale = trial.size[self.free]
+        count = len(self.scale)
+        self._directions, self._images = np.empty((count, 0)), np.empty((count, 0))
+        self._axes = list(np.eye(count))
+
+    def solve(self, right: Floats, accuracy: float) -> tuple[Floats, float]:
+        """The least-squares solution, and its largest residual; that is within `accuracy` if it can be."""
+        while True:
+            weights = np.linalg.lstsq(self._images, right, rcond=1e-14)[0]
+            left = right - self._images @ weights
+            miss = float(np.abs(left).max(initial=0))
+            if miss <= accuracy or not self._learn(left):
+                return self._directions @ weights, miss
+
+    def amplification(self) -> float:
+        """About how much larger the error of the unknowns can be than their residual."""
+        probe = np.random.default_rng(0).uniform(1, 2, len(self.scale))
+        solution, miss = self.solve(probe, 0.3)
+        if miss > 0.5:
+            return math.inf
+        # What is known of the inverse bounds its norm from below, whatever the probe happened to meet.
+        inverse = self._directions @ np.linalg.pinv(self._images, rcond=1e-14)
+        return max(1.0, float(np.abs(solution).max(initial=0)), float(np.abs(inverse).max(initial=0)))
+
+    def _learn(self, wanted: Floats) -> bool:
+        known = self._directions
+        if known.shape[1] == len(wanted):
+            return False
+        if len(wanted) > _FEW_UNKNOWNS and self._measure(wanted / np.abs(wanted).max()):
+            return True
+        while self._axes:
+            if self._measure(self._axes.pop(), straighten=False):
+                return True
+        return False
+
+    def _measure(self, direction: Floats, *, straighten: bool = True) -> bool:
+        known = self._directions
+        fresh = direction - known @ np.linalg.lstsq(known, direction)[0]
+        if np.abs(fresh).max() < 1e-3:
+            return False
+        direction = fresh / np.abs(fresh).max() if straighten else direction
+        # Towards zero first: an unknown on the edge of validity is mostly a probability of 1.
+        inward = -1.0 if direction @ self.trial.point[self.free] > 0 else 1.0
+        for step in (inward * _DIFFERENCE, -inward * _DIFFERENCE):
+            point = self.trial.point.copy()
+            point[self.free] += step * direction * self.scale
+            if (other := self._function.attempt(point)) is not None:
+                moved = (point - self.trial.point)[self.free] / self.scale / step
+                fall = (self.trial.residual - other.residual)[self.free] / self.scale / step
+                self._directions, self._images = np.c_[known, moved], np.c_[self._images, fall]
+                return True
+        return False

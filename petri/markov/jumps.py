@@ -1,0 +1,161 @@
+"""The uniformised chain, which jumps at one rate in every state, and a distribution walking through it."""
+
+from __future__ import annotations
+
+import functools
+from itertools import pairwise
+
+import numpy as np
+
+from petri.markov.graph import exit_rates, transpose
+from petri.markov.rates import Rates
+from petri.runtime.arrays import Codes, Floats, States, Words
+from petri.runtime.kernel import kernel
+from petri.runtime.memory import require_memory
+from petri.runtime.threads import cores, in_parallel
+
+# A chance to stay in every state keeps the chain aperiodic, and the step free of cancellation.
+_HEADROOM = 1.02
+# Probabilities are lifted, so that dropping those that could turn denormal loses nothing a float can hold.
+_LIFT = 2.0**300
+_FLOOR = 2.0**-780
+_PARALLEL_WORK = 600_000
+_WORK_PER_CALL = 50_000_000
+_SECONDS_PER_WORK = 0.7e-9
+_BLOCK = 1024
+
+
+class Jumps:
+    """The jump probabilities, by target state."""
+
+    def __init__(self, rates: Rates) -> None:
+        require_memory(32 * rates.size, "the transient analysis")
+        self.rates = rates
+        self.leaving = exit_rates(rates)
+        self.rate = _HEADROOM * float(self.leaving.max()) or 1.0
+        self.leaving /= self.rate
+        self.starts, self.sources, self.codes, values = transpose(rates).arrays
+        self.chances = values / self.rate
+
+
+class Walk:
+    """The distribution after `steps` jumps."""
+
+    def __init__(self, jumps: Jumps, initial: Floats, rewards: Floats) -> None:
+        self.steps = 0
+        self._jumps, self._rewards = jumps, rewards
+        size = len(initial)
+        self._vectors = np.zeros((2, size))
+        np.multiply(initial, _LIFT, out=self._vectors[0])
+        self._mass = float(initial.sum())
+        self._work = len(jumps.sources) + size * (4 + len(rewards)) + 10
+        # States from this one on are still out of reach. Tracking that pays only in a large chain.
+        self._reached = size if size < 5000 else size - int(np.argmax(initial[::-1] > 0))
+        self._expanded = 0
+
+    @property
+    def step_seconds(self) -> float:
+        return self._work * _SECONDS_PER_WORK
+
+    def distribution(self, *, previous: bool = False) -> Floats:
+        vector: Floats = self._vectors[(self.steps + previous) % 2]
+        return self.rescaled(vector, self._mass)
+
+    @staticmethod
+    def rescaled(vector: Floats, total: float) -> Floats:
+        return vector * (total / vector.sum()) if total else vector.copy()
+
+    def stride(self) -> int:
+        """The most steps to ask of `advance` at once."""
+        return max(1, _WORK_PER_CALL // self._work)
+
+    def advance(self, steps: int, weights: Floats | None = None, sums: Floats | None = None) -> Floats:
+        """Jump on, and give each reward's expectation before each jump: shape (rewards, steps).
+
+        The distribution before each jump, times `weights[step, m]` and a constant, is added to `sums[m]`.
+        """
+        if weights is None or sums is None:
+            weights = sums = np.empty((0, 0))
+        records = np.empty((steps, len(self._rewards) + 1))
+        done = 0
+        while done < steps:
+            growing = self._expand()
+            parts = self._parts()
+            count = 1 if growing or len(parts) > 1 else steps - done
+            run = functools.partial(self._run, count, weights[done:], sums)
+            records[done : done + count] = sum(in_parallel(run, parts))
+            self.steps += count
+            done += count
+        # Dividing by the mass takes out what rounding has added to it.
+        return (records[:, :-1] / records[:, -1:] * self._mass).T
+
+    def _expand(self) -> bool:
+        rates = self._jumps.rates
+        if self._reached in (self._expanded, rates.size):
+            return False
+        targets = rates.targets[rates.starts[self._expanded] : rates.starts[self._reached]]
+        self._expanded = self._reached
+        self._reached = max(self._reached, int(targets.max(initial=0)) + 1)
+        return True
+
+    def _parts(self) -> list[tuple[int, int]]:
+        starts = self._jumps.starts[: self._reached + 1]
+        edges = int(starts[-1])
+        shares = 2 * (edges + 4 * self._reached) // _PARALLEL_WORK
+        if shares < 2 or (shares := min(shares, cores())) < 2:
+            return [(0, self._reached)]
+        cuts = np.searchsorted(starts, np.arange(1, shares) * edges // shares).tolist()
+        return list(pairwise([0, *cuts, self._reached]))
+
+    def _run(self, steps: int, weights: Floats, sums: Floats, part: tuple[int, int]) -> Floats:
+        jumps = self._jumps
+        records = np.zeros((steps, len(self._rewards) + 1))
+        columns = (jumps.starts.view(np.uint64), jumps.sources, jumps.codes, jumps.chances, jumps.leaving)
+        _jump(*columns, self._vectors, self.steps, part[0], part[1], self._rewards, records, weights, sums)
+        return records
+
+
+@kernel
+def _jump(
+    starts: Words,
+    sources: States,
+    codes: Codes,
+    chances: Floats,
+    leaving: Floats,
+    vectors: Floats,
+    taken: int,
+    first: int,
+    end: int,
+    rewards: Floats,
+    records: Floats,
+    weights: Floats,
+    sums: Floats,
+) -> None:
+    for step in range(len(records)):
+        old, new = vectors[(taken + step) & 1], vectors[(taken + step + 1) & 1]
+        # Blocks keep the vector in cache for the rewards, and long sums accurate.
+        for block in range(first, end, _BLOCK):
+            low, high = np.uint64(block), np.uint64(block + _BLOCK if block + _BLOCK < end else end)
+            mass = 0.0
+            for state in range(low, high):
+                here = old[state]
+                mass += here
+                change = -here * leaving[state]
+                if len(codes):
+                    for edge in range(starts[state], starts[state + np.uint64(1)]):
+                        change += old[sources[edge]] * chances[codes[edge]]
+                else:
+                    for edge in range(starts[state], starts[state + np.uint64(1)]):
+                        change += old[sources[edge]] * chances[edge]
+                here += change
+                new[state] = here if here > _FLOOR else 0.0
+            records[step, len(rewards)] += mass
+            for row in range(len(rewards)):
+                total = 0.0
+                for state in range(low, high):
+                    total += old[state] * rewards[row, state]
+                records[step, row] += total
+            for row in range(len(sums)):
+                weight = weights[step, row]
+                for state in range(low, high):
+                    sums[row, state] += weight * old[state]

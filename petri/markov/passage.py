@@ -1,0 +1,239 @@
+"""The time that a chain takes to enter a set of states."""
+
+from __future__ import annotations
+
+import math
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from petri.errors import SolveError
+from petri.markov.classes import can_reach, reachable
+from petri.markov.rates import NO_CODES, Rates
+from petri.markov.report import Report
+from petri.markov.roots import bracket_root
+from petri.markov.transient import Transient
+from petri.runtime.arrays import Flags, Floats, Ints
+from petri.runtime.notices import notice
+
+if TYPE_CHECKING:
+    from petri.markov.absorption import Absorption
+
+_LATEST = 1e300
+
+
+class PassageTime:
+    """The time from `initial` to the first `target` state. It is infinite for those who never get there."""
+
+    def __init__(self, rates: Rates, initial: Floats, target: Flags, tolerance: float) -> None:
+        if np.shape(initial) != (rates.size,) or np.shape(target) != (rates.size,):
+            raise ValueError("there must be one probability and one flag for each state")
+        self._tolerance = tolerance
+        target = np.asarray(target, np.bool_)
+        stopped = _without_rows(rates, target)
+        # The chain is cut down to the states on the way, which rewards are read on.
+        self._states = np.flatnonzero(reachable(stopped, initial > 0))
+        self._rates = _restricted(stopped, self._states)
+        self._initial, self._target = initial[self._states], target[self._states]
+        self._size = rates.size
+        self._curves: dict[bool, Transient] = {}
+        self._solver: Absorption | None = None
+        self._completed: PassageTime | None = None
+
+    def reports(self) -> list[Report]:
+        own = [solver.report for solver in (self._solver, *self._curves.values()) if solver is not None]
+        return own + (self._completed.reports() if self._completed else [])
+
+    def probability(self) -> float:
+        """The chance ever to finish."""
+        return 1.0 if self._certain else min(1.0, float(self._exits[self._target].sum()))
+
+    def cdf(self, times: Floats) -> Floats:
+        return self._curve(times, finished=True)
+
+    def tail(self, times: Floats) -> Floats:
+        return self._curve(times, finished=False)
+
+    def quantile(self, p: float) -> float:
+        """The earliest time by which a share `p` has finished."""
+        if not 0 <= p <= 1:
+            raise ValueError("a probability lies between 0 and 1")
+        at_once, waiting = self._initial[self._target].sum(), self._initial[~self._target].sum()
+        if p <= at_once if p <= 0.5 else 1 - p >= waiting:
+            return 0.0
+        if p >= self.probability():
+            return math.inf
+        if not self._certain:
+            return self.completed().quantile(p / self.probability())
+        return self._time_of(p, finished=True) if p <= 0.5 else self._time_of(1 - p, finished=False)
+
+    def moment(self, k: int) -> float:
+        if k < 0 or k != int(k):
+            raise ValueError("the order of a moment is a whole number")
+        if k == 0 or not self._certain:
+            return math.inf if k else 1.0
+        # Moments soon leave the range of a float, so the exponent is carried apart.
+        vector, exponent = np.ones(self._rates.size), 0
+        for order in range(1, int(k) + 1):
+            vector = self._remaining if order == 1 else order * self._absorption.expected(vector)
+            shift = math.frexp(vector.max())[1]
+            vector, exponent = np.ldexp(vector, -shift), exponent + shift
+            if exponent > 4096 or not vector.any():
+                break
+        try:
+            return math.ldexp(float(self._initial @ vector), exponent)
+        except OverflowError:
+            raise SolveError(
+                f"moment {k} is finite, but above 1.8e308, the largest number that can be held",
+                hint="ask for a lower moment, or give the rates in a longer unit of time",
+            ) from None
+
+    def mean(self) -> float:
+        return self.moment(1)
+
+    def std(self) -> float:
+        mean = self.mean()
+        if mean in (0, math.inf):
+            return mean
+        # In units of the mean, so that no square overflows.
+        remaining = self._remaining / mean
+        variance = 2 * float(self._occupancy / mean @ remaining) - 1
+        if variance < 0.1:
+            # Too much cancels. Add up instead how far each jump moves the expected time of finishing.
+            sources = self._rates.sources()
+            moves = remaining[self._rates.targets] - remaining[sources]
+            variance = float(self._occupancy[sources] * self._rates.edge_rates() @ moves**2)
+            variance += float(self._initial @ (remaining - 1) ** 2)
+        return mean * math.sqrt(variance)
+
+    def accumulated(self, reward: Floats) -> float:
+        """The expected reward earned on the way, given its rate in each state."""
+        if np.shape(reward) != (self._size,):
+            raise ValueError("there must be one reward for each state")
+        if not self._certain:
+            return math.inf
+        return float(self._occupancy @ np.where(self._target, 0.0, reward[self._states]))
+
+    def completed(self) -> PassageTime:
+        """The same time, given that it is finite."""
+        if self._certain:
+            return self
+        if self._completed is None:
+            self._completed = self._conditioned()
+        return self._completed
+
+    def _conditioned(self) -> PassageTime:
+        """Doob's transform: each move is weighted by the chance to finish after it, over that before it."""
+        sources, targets, rates = self._rates.sources(), self._rates.targets, self._rates.edge_rates()
+        finishing = np.bincount(sources, rates * self._target[targets], self._rates.size)
+        chances = self._absorption.expected(finishing.astype(np.float64)) + self._target
+        total = float(self._initial @ chances)
+        if total < 1e-280:
+            chance = "0" if self._hopeless[self._initial > 0].all() else "below 1e-280"
+            raise SolveError(
+                f"the chance to finish is {chance}, so nothing can be said of those who do",
+                hint="check the `until` clause; `probability` gives that chance",
+            )
+        kept = (chances[sources] > 0) & (chances[targets] > 0)
+        sources, targets = sources[kept], targets[kept]
+        weighted = rates[kept] * (chances[targets] / chances[sources])
+        chain = Rates.from_edges(self._size, self._states[sources], self._states[targets], weighted)
+        initial, target = np.zeros(self._size), np.zeros(self._size, np.bool_)
+        initial[self._states], target[self._states] = self._initial * chances / total, self._target
+        return PassageTime(chain, initial, target, self._tolerance)
+
+    @cached_property
+    def _hopeless(self) -> Flags:
+        return ~can_reach(self._rates, self._target)
+
+    @cached_property
+    def _certain(self) -> bool:
+        return not self._hopeless.any()
+
+    @property
+    def _absorption(self) -> Absorption:
+        from petri.markov.absorption import Absorption
+
+        if self._solver is None:
+            # Moments and the standard deviation each add up the errors of several solves.
+            self._solver = Absorption(self._rates, self._target | self._hopeless, self._tolerance / 30)
+        return self._solver
+
+    @cached_property
+    def _exits(self) -> Floats:
+        return self._absorption.exits(self._initial)
+
+    @cached_property
+    def _occupancy(self) -> Floats:
+        return self._absorption.occupancy(self._initial)
+
+    @cached_property
+    def _remaining(self) -> Floats:
+        return self._absorption.expected(np.ones(self._rates.size))
+
+    def _transient(self, finished: bool) -> Transient:
+        """The two sides are kept apart, so that a tiny value of one costs the other nothing."""
+        if finished not in self._curves:
+            reward = (self._target == finished).astype(np.float64)
+            chain = _without_rows(self._rates, self._hopeless)
+            self._curves[finished] = Transient(chain, self._initial, reward[None], self._tolerance)
+        return self._curves[finished]
+
+    def _curve(self, times: Floats, *, finished: bool) -> Floats:
+        times = np.asarray(times, np.float64)
+        chances = np.full(len(times), 0.0 if finished else 1.0)
+        if (endless := times == math.inf).any():
+            never = 0.0 if self._certain else float(self._exits[self._hopeless].sum())
+            chances[endless] = self.probability() if finished else never
+        if (ordinary := ~(endless | (times < 0))).any():
+            chances[ordinary] = self._transient(finished).values(times[ordinary])[:, 0]
+        return np.asarray(np.minimum(chances, 1.0))
+
+    def _time_of(self, chance: float, *, finished: bool) -> float:
+        curve = self._transient(finished)
+
+        def excess(time: float) -> float:
+            """Rises through zero. In logarithms, a tail is close to a straight line."""
+            ratio = float(curve.values(np.array([time]))[0, 0]) / chance
+            return (math.log(ratio) if ratio > 0 else -math.inf) * (1 if finished else -1)
+
+        low, high = (0.0, min(excess(0.0), -1e-300)), (curve.time_scale, excess(curve.time_scale))
+        while high[1] < 0:
+            if high[0] > _LATEST:
+                raise SolveError(f"this quantile lies beyond time {_LATEST:g}", hint="check the rates")
+            # Overshooting is dear while the cost grows with the time, and where it makes a tail tiny.
+            time = high[0] * (1.5 if high[1] > -40 and not finished else 2)
+            low, high = high, (time, excess(time))
+        low, high = bracket_root(excess, low, high, self._tolerance / 10)
+        time = high[0]
+        slope = (excess(time * 1.001) - high[1]) / 0.001
+        if (error := curve.report.error) > slope * max(self._tolerance, 1e-6):
+            spread = f"{error / slope:.0e} of itself" if slope > error else "any amount"
+            notice(f"the distribution is all but flat at its quantile {time:g}, which may be off by {spread}")
+        return time
+
+
+def _without_rows(rates: Rates, dropped: Flags) -> Rates:
+    counts = rates.starts[1:] - rates.starts[:-1]
+    if not counts[dropped].any():
+        return rates
+    kept = np.repeat(~dropped, counts)
+    starts = np.zeros_like(rates.starts)
+    np.cumsum(counts * ~dropped, out=starts[1:])
+    if len(rates.codes):
+        return Rates(starts, rates.targets[kept], rates.codes[kept], rates.values)
+    return Rates(starts, rates.targets[kept], NO_CODES, rates.edge_rates()[kept])
+
+
+def _restricted(rates: Rates, states: Ints) -> Rates:
+    """The chain on some states, in rising order, that no edge leaves."""
+    if len(states) == rates.size:
+        return rates
+    dropped = np.ones(rates.size, np.bool_)
+    dropped[states] = False
+    rest = _without_rows(rates, dropped)
+    numbers = (np.cumsum(~dropped) - 1).astype(np.uint32)
+    return Rates(
+        np.append(rest.starts[states], rest.starts[-1]), numbers[rest.targets], rest.codes, rest.values
+    )

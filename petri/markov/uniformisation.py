@@ -1,0 +1,202 @@
+"""Uniformisation: the chain at time t is the jump chain after a Poisson number of steps."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from petri.markov.jumps import Jumps, Walk
+from petri.markov.poisson import poisson_bounds, poisson_mix, poisson_weights
+from petri.markov.report import Report
+from petri.markov.settling import Limit, Watch
+from petri.runtime.arrays import Floats
+from petri.runtime.memory import require_memory
+from petri.runtime.progress import progress
+
+_EPSILON = 2.0**-53
+
+
+def rounding_error(steps: float) -> float:
+    """Errors mostly cancel, but those of a vector that barely moves can add up."""
+    return _EPSILON * (4 * math.sqrt(steps + 1) + steps / 8)
+
+
+class Uniformisation:
+    """One pass records every reward at every step. Any time that it covers then costs only its weights."""
+
+    def __init__(self, jumps: Jumps, initial: Floats, rewards: Floats, tolerance: float) -> None:
+        self._jumps, self._initial = jumps, initial
+        self._cut = tolerance / 100
+        self.walk = Walk(jumps, initial, rewards)
+        self.limit = Limit(jumps.rates, initial, tolerance)
+        self._watch = Watch(self.limit, rewards)
+        self._peaks = np.maximum(rewards.max(axis=1), -rewards.min(axis=1)) * initial.sum()
+        self._series = np.empty((len(rewards), 0))
+        self._averages = self._series
+        self._length = 0
+        self._vector_steps = 0
+
+    @property
+    def report(self) -> Report:
+        steps = max(self.walk.steps, self._vector_steps)
+        error = 2 * self._cut + rounding_error(steps)
+        if self.limit.used:
+            return Report("uniformisation to steady state", steps, error + self.limit.error)
+        return Report("uniformisation", steps, error)
+
+    def steps_for(self, time: float) -> float:
+        """About how many steps a time needs, if nothing is tiny."""
+        mean = self._jumps.rate * time
+        deviations = math.sqrt(-2 * math.log(self._cut)) - 0.6
+        return mean + deviations * math.sqrt(mean) + deviations**2 / 6 + 2
+
+    def covered(self) -> float:
+        """The latest time that needs few or no more steps."""
+        return math.inf if self._watch.settled else self.walk.steps / self._jumps.rate
+
+    def reaches(self, time: float, budget: float) -> bool:
+        """Whether `budget` steps are enough for a time, as they are if the chain settles within them."""
+        goal = self.steps_for(time)
+        if goal > budget:
+            self._walk(int(budget), goal, hopeful=True)
+        return goal <= budget or self._watch.settled
+
+    def values(self, times: Floats) -> Floats:
+        return self._mixed(times, averaged=False)
+
+    def integrals(self, times: Floats) -> Floats:
+        return self._mixed(times, averaged=True) * times[:, None]
+
+    def _mixed(self, times: Floats, *, averaged: bool) -> Floats:
+        longest = float(times.max())
+        if not self._watch.settled:
+            self._extend(int(self.steps_for(longest)))
+        with np.errstate(over="ignore"):
+            means = self._jumps.rate * times
+        if not self._watch.settled:
+            return self._mix(means, averaged)
+        steps, limits = self.walk.steps, self._watch.limits
+        late = np.sqrt(means) > 20 + math.sqrt(400 + steps)  # no weight is left on the steps walked
+        mixed = np.tile(limits, (len(times), 1))
+        if averaged:
+            share = steps / means[late, None]
+            mixed[late] = share * self._series[:, :steps].mean(axis=1) + (1 - share) * limits
+        self._extend(int(means[~late].max(initial=0)) + 1)
+        mixed[~late] = self._mix(means[~late], averaged)
+        return mixed
+
+    def _mix(self, means: Floats, averaged: bool) -> Floats:
+        while True:
+            series = self._running_averages() if averaged else self._series
+            mixed, needed = poisson_mix(series, self._length, self._peaks, means, self._cut)
+            if needed <= self._length:
+                return mixed
+            # A reward that is still tiny asks for far more steps than it will need once it has grown.
+            self._extend(min(needed, self._length + 8 + self._length // 8))
+
+    def _running_averages(self) -> Floats:
+        """The time average up to t is the Poisson mix of these."""
+        if self._averages.shape[1] != self._length:
+            totals = np.cumsum(self._series[:, : self._length], axis=1, dtype=np.longdouble)
+            self._averages = np.ascontiguousarray(totals / np.arange(1, self._length + 1), np.float64)
+        return self._averages
+
+    def _extend(self, length: int) -> None:
+        if length > self._length and self._watch.settled:
+            self._append(np.repeat(self._watch.limits[:, None], length - self._length, axis=1))
+        elif length > self._length:
+            self._walk(length, length, hopeful=False)
+
+    def _walk(self, length: int, goal: float, *, hopeful: bool) -> None:
+        watch = self._watch
+        with progress("uniformisation") as report:
+            while self._length < length and not watch.settled and not (hopeful and watch.earliest > length):
+                self._append(self.walk.advance(watch.stride(self.walk, length)))
+                report(f"step {self._length:,} of {goal:,.0f}")
+                watch.look(self.walk, goal)
+
+    def _append(self, records: Floats) -> None:
+        length = self._length + records.shape[1]
+        if length > self._series.shape[1]:
+            require_memory(16 * length * len(records), "the record of the transient analysis")
+            grown = np.empty((len(records), 2 * length))
+            grown[:, : self._length] = self._series[:, : self._length]
+            self._series = grown
+        self._series[:, self._length : length] = records
+        self._length = length
+
+    def vectors(self, time: float, budget: float) -> Floats | None:
+        """The distribution at a time, and the time spent in each state until then, from a pass of their own.
+
+        None if that takes more than `budget` steps.
+        """
+        mean = self._jumps.rate * time
+        size = len(self._initial)
+        walk, watch = Walk(self._jumps, self._initial, np.empty((0, size))), Watch(self.limit, None)
+        weights = _VectorWeights(mean)
+        goal = self.steps_for(time)
+        hopeful, sums, support = goal > budget, np.zeros((2, size)), 0
+        with progress("uniformisation") as report:
+            while not watch.settled:
+                if walk.steps >= goal:
+                    # Every state that will be reached has been, once a stretch of steps has added none.
+                    before, support = support, int(np.count_nonzero(sums[1]))
+                    if weights.negligible(walk.steps, sums, self._cut if support == before else 0.0):
+                        break
+                    goal = walk.steps + 8 + walk.steps // 8
+                elif hopeful and max(walk.steps, watch.earliest) >= budget:
+                    return None
+                steps = watch.stride(walk, math.ceil(min(goal, budget) if hopeful else goal))
+                part = np.zeros((2, size))
+                walk.advance(steps, weights.of(walk.steps, steps), part)
+                sums += part
+                watch.look(walk, goal)
+                report(f"step {walk.steps:,} of {goal:,.0f}")
+        self._vector_steps = max(self._vector_steps, walk.steps)
+        left = weights.left(walk.steps) if watch.settled else np.zeros(2)
+        taken = weights.taken if watch.settled else np.ones(2)
+        mass = float(self._initial.sum())
+        for row, total in enumerate((mass, mass * time)):
+            if sums[row].any():
+                sums[row] = Walk.rescaled(sums[row], total * taken[row])
+            if left[row]:
+                sums[row] += total * left[row] * self.limit.distribution / mass
+        return sums
+
+
+class _VectorWeights:
+    """The share of each step in the distribution at a time, and in the time average until then."""
+
+    def __init__(self, mean: float) -> None:
+        self._mean = mean
+        self._first = poisson_bounds(mean)[0] // 1 if mean < math.inf else math.inf
+        self._table = np.empty((0, 2))
+        self.taken = np.zeros(2)
+
+    def _window(self) -> Floats:
+        if not len(self._table):
+            weights = poisson_weights(self._mean)[1]
+            counts = self._first + 1 + np.arange(len(weights))
+            self._table = np.stack([weights, np.cumsum((weights / counts)[::-1])[::-1]], axis=1)
+        return self._table
+
+    def of(self, start: int, steps: int) -> Floats:
+        weights = np.zeros((steps, 2))
+        early = int(min(steps, max(0, self._first - start)))
+        weights[:early, 1] = 1 / max(1.0, self._mean)
+        if early < steps:
+            rest = self._window()[int(start + early - self._first) :][: steps - early]
+            weights[early : early + len(rest)] = rest
+        self.taken += weights.sum(axis=0)
+        return weights
+
+    def left(self, steps: int) -> Floats:
+        """The shares of all the steps not yet taken."""
+        if steps < self._first:
+            return np.array([1.0, 1 - steps / self._mean])
+        return np.asarray(self._window()[int(steps - self._first) :].sum(axis=0))
+
+    def negligible(self, steps: int, sums: Floats, cut: float) -> bool:
+        smallest = np.min(sums, axis=1, where=sums[1] > 0, initial=math.inf) / sums.sum(axis=1)
+        return bool(np.all(self.left(steps) <= cut * smallest))
