@@ -70,8 +70,10 @@ class _Search:
         error = Slopes(self.function, first).amplification() * _ROUNDING
         if error > self._tolerance:
             notice(
-                f"the first guess of {listing(self._names)} is a fixed point, but so are the values around it,
-                " "to within rounding: the equations do not determine the answer" ) return min(error, 1.0)
+                f"the first guess of {listing(self._names)} is a fixed point, but so are the values "
+                "around it, to within rounding: the equations do not determine the answer"
+            )
+        return min(error, 1.0)
 
     def _substitute(self) -> None:
         """Anderson's acceleration, with a reach that grows only while the steps go well."""

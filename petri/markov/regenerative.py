@@ -141,8 +141,9 @@ def _arrivals(
 
 def _underflow() -> SolveError:
     return SolveError(
-        "the long run depends on a chance below 1e-280, that a deterministic delay ends before other
-        transitions", hint="shorten that delay, or remove a transition that in practice never fires", )
+        "the long run depends on a chance below 1e-280, that a deterministic delay wins a race",
+        hint="shorten that delay, or remove a transition that in practice never fires",
+    )
 
 
 def _irreducible(chain: ClockedChain, tolerance: float) -> Regenerative:
@@ -219,8 +220,9 @@ def _iterated(chain: ClockedChain, clocks: list[Clock], tolerance: float) -> Reg
             if change <= tolerance / 2:
                 return Regenerative(shares, firings, 1, Report(f"{_METHOD} iteration", rounds, 2 * change))
     raise SolveError(
-        f"the steady state with deterministic delays still changes by {change:.1e} after {_MOST_ROUNDS}
-        rounds", hint="loosen --tolerance, replace the delay by `erlang`, or use `petri simulate`", )
+        f"the steady state with deterministic delays still changes by {change:.1e} after {rounds} rounds",
+        hint="loosen --tolerance, replace the delay by `erlang`, or use `petri simulate`",
+    )
 
 
 def _run_all(chain: ClockedChain, clocks: list[Clock], starts: Floats, tolerance: float) -> Floats:
