@@ -14,6 +14,7 @@ class Source:
 
     name: str
     text: str = field(repr=False)
+    is_argument: bool = False  # given in an option or a call, so a fault in it is a usage error
 
 
 @dataclass(frozen=True, slots=True)

@@ -1,7 +1,7 @@
 """The disk cache of compiled kernels.
 
 Numba's own cache misses edits to a kernel in another file, loads damaged machine code, and fails where it
-cannot write. This one keeps each kernel in one checksummed file, named after all the source it is built from.
+cannot write. This one keeps each kernel in the store, under a hash of all the source it is built from.
 """
 
 from __future__ import annotations
@@ -9,10 +9,8 @@ from __future__ import annotations
 import contextlib
 import functools
 import hashlib
-import os
 import pickle
 import re
-import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -22,19 +20,11 @@ from numba.core.compiler import CompileResult
 from numba.core.runtime import rtsys
 from numba.core.serialize import dumps
 
-from petri.runtime.files import replacing
 from petri.runtime.notices import status
+from petri.runtime.store import cache_folder, fetch, keep
 
 _ROOT = Path(__file__).parent.parent.parent
 _IMPORT = re.compile(rb"^from (petri[\w.]+) import", re.MULTILINE)
-_DIGEST_BYTES = 32
-
-
-def cache_folder() -> Path:
-    if chosen := os.environ.get("PETRI_CACHE_DIR"):
-        return Path(chosen)
-    base = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA")
-    return Path(base or os.path.expanduser("~/.cache")) / "petri"
 
 
 @functools.cache
@@ -59,14 +49,6 @@ def _announce_compile() -> None:
     status("compiling numerical kernels; this happens once, and later runs start at once")
 
 
-@functools.cache
-def _announce_unwritable(folder: Path, reason: str | None) -> None:
-    status(
-        f"cannot keep compiled kernels in {folder} ({reason}), so each run compiles them again; "
-        "set PETRI_CACHE_DIR to a folder that you can write to"
-    )
-
-
 class KernelCache:
     """Stands in for the cache object of a Numba dispatcher."""
 
@@ -78,16 +60,13 @@ class KernelCache:
     def cache_path(self) -> str:
         return str(cache_folder())
 
-    def _file(self, signature: Any, codegen: Any) -> Path:
-        key = repr((self._stamp, signature, codegen.magic_tuple(), numba.__version__, sys.version))
-        return cache_folder() / f"{self._name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}.kernel"
+    def _key(self, signature: Any, codegen: Any) -> str:
+        return repr((self._stamp, signature, codegen.magic_tuple(), numba.__version__))
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        # Any failure to load means the same thing: compile it again.
-        with contextlib.suppress(Exception):
-            stored = self._file(signature, context.codegen()).read_bytes()
-            digest, payload = stored[:_DIGEST_BYTES], stored[_DIGEST_BYTES:]
-            if hashlib.sha256(payload).digest() == digest:
+        if payload := fetch(self._name, self._key(signature, context.codegen())):
+            # Any failure to load means the same thing: compile it again.
+            with contextlib.suppress(Exception):
                 # Finished machine code needs Numba's runtime alone; its compiler takes far longer to set up.
                 rtsys.initialize(context)
                 return CompileResult._rebuild(context, *pickle.loads(payload))
@@ -97,11 +76,4 @@ class KernelCache:
     def save_overload(self, signature: Any, compiled: Any) -> None:
         if compiled.library.has_dynamic_globals:
             raise TypeError(f"{self._name} holds an address, so it cannot be cached")
-        payload = dumps(compiled._reduce())
-        file = self._file(signature, compiled.codegen)
-        try:
-            file.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
-            with replacing(file) as draft:
-                draft.write_bytes(hashlib.sha256(payload).digest() + payload)
-        except OSError as error:
-            _announce_unwritable(file.parent, error.strerror)
+        keep(self._name, self._key(signature, compiled.codegen), dumps(compiled._reduce()))

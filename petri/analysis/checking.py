@@ -1,0 +1,177 @@
+"""What can be said of a model without solving it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from petri.analysis.context import Analysis, analysis_of
+from petri.analysis.process import Process
+from petri.analysis.selection import param_values, select, start
+from petri.analysis.workspace import Workspace
+from petri.errors import SolveError
+from petri.language import syntax
+from petri.language.names import check_scope
+from petri.language.problem import Problem, Selection
+from petri.language.scope import Scope
+from petri.language.values import flatten
+from petri.net.expr import Fault
+from petri.net.invariants import bounds, place_invariants
+from petri.net.net import Net
+from petri.runtime.guard import guarded
+from petri.statespace.explorer import Seeds, StateSpace
+from petri.statespace.rewards import firings, reward_vectors
+from petri.statespace.trace import fired_at_start
+
+_DEAD_SHOWN = 5
+_REPORTED = (syntax.Transition, syntax.Measure, syntax.Passage, syntax.Tagged)
+
+
+@dataclass
+class Findings:
+    model: str
+    params: dict[str, Any]
+    descriptions: dict[str, str]
+    places: int
+    transitions: int
+    invariants: list[str]
+    bounds: dict[str, int | None]  # by capacities and invariants
+    unused: list[str]
+    warnings: list[str]
+    # These stay empty, and `refusal` says why, if the states cannot be explored.
+    states: int | None = None
+    edges: int | None = None
+    most_tokens: dict[str, int] = field(default_factory=dict)  # in any state
+    dead_count: int | None = None
+    dead_markings: list[str] = field(default_factory=list)  # the first few, each with the way there
+    never_fire: list[str] = field(default_factory=list)
+    refusal: SolveError | None = None
+
+
+def check(problem: Problem, workspace: Workspace) -> Findings:
+    with guarded():
+        analysis = start(problem, workspace)
+        _read_everything(analysis)
+        net, rules = analysis.instance.net, analysis.process.rules
+        invariants, complete = place_invariants(rules)
+        unused = list(_unused(problem.scope, check_scope(problem.file)))
+        findings = Findings(
+            analysis.instance.name,
+            param_values(analysis),
+            {name: param.description for name, param in problem.params.items()},
+            len(net.places),
+            len(net.transitions),
+            [f"{_weighted(net, weights)} = {total}" for weights, total in invariants],
+            {place.name: bound for place, bound in zip(net.places, bounds(rules, invariants), strict=True)},
+            [node.name for node in unused],
+            [f"{node.span}: the {node.kind} `{node.name}` is never used" for node in unused],
+        )
+        if not complete:
+            findings.warnings.append("the net has too many invariants to find them all")
+        try:
+            _explore(analysis, findings)
+        except SolveError as refusal:
+            findings.refusal = refusal
+        return findings
+
+
+def _read_everything(analysis: Analysis) -> None:
+    """Work out each definition, so that errors show in those that no measure needs, too."""
+    instance = analysis.instance
+    measures = select(instance, Selection())
+    values = [measure.expr for measure in measures] + [
+        item
+        for name, node in instance.scope.declarations.items()
+        if isinstance(node, syntax.Passage | syntax.Tagged | syntax.Solve)
+        or (isinstance(node, syntax.Let) and node.family is None)
+        for item in flatten(instance.value_of(name))
+        if not (isinstance(item, Fault) and isinstance(node, syntax.Let))
+    ]
+    for value in values:
+        if isinstance(value, Fault):
+            raise value.error
+
+
+def _unused(scope: Scope, used: set[syntax.Declaration]) -> Iterator[syntax.Declaration]:
+    yield from (
+        node for node in scope.declarations.values() if node not in used and not isinstance(node, _REPORTED)
+    )
+    for inner in scope.nets.values():
+        yield from _unused(inner, used)
+
+
+def _weighted(net: Net, weights: dict[int, int]) -> str:
+    return " + ".join(
+        f"{weight} * " * (weight > 1) + f"#{net.places[place].name}" for place, weight in weights.items()
+    )
+
+
+def _explorable(process: Process, findings: Findings) -> Process:
+    """The process or, where it has delays that are not made of phases, one with the same markings and more."""
+    general = [
+        t
+        for t in process.net.transitions
+        if t.delay and t.delay.fixed_time is None and t.delay.phase_type() is None
+    ]
+    if not general:
+        return process
+    findings.warnings += [
+        f"{t.span}: the delay of `{t.name}` can only be simulated; here it counts as exponential"
+        for t in general
+    ]
+    transitions = tuple(replace(t, delay=None) if t in general else t for t in process.net.transitions)
+    return Process(
+        process.name, replace(process.net, transitions=transitions), process.workspace, process.tolerance
+    )
+
+
+def _explore(analysis: Analysis, findings: Findings) -> None:
+    first, *later = (
+        _explorable(analysis_of(epoch.instance).process, findings) for epoch in analysis.checked_epochs()
+    )
+    net, space = first.net, first.space
+    findings.states, findings.edges = first.states, len(space.rates.targets)
+    findings.most_tokens = dict(
+        zip((place.name for place in net.places), space.markings.maxima(), strict=False)
+    )
+    dead = (
+        np.flatnonzero(reward_vectors(space, [first.rules.dead])[0]) if net.places else np.empty(0, np.int64)
+    )
+    findings.dead_count = len(dead)
+    for state in dead[:_DEAD_SHOWN].tolist():
+        findings.dead_markings.append("; ".join(space.whereabouts(state)).removeprefix("in the marking: "))
+
+    fired = _fired(space, set())
+    for process in later:
+        if len(process.expansion.rules.net.places) == len(space.program.net.places):
+            seeds = Seeds(space.markings, np.ones(len(space)))
+            space = process.workspace.explore(process.name, process.expansion.rules, seeds)
+            fired = _fired(space, fired, seeds)
+    idle = [transition for transition in net.transitions if transition.origin not in fired]
+    findings.never_fire = [transition.name for transition in idle]
+    findings.warnings += [
+        f"{transition.span}: the transition `{transition.name}` never fires" for transition in idle
+    ]
+    findings.warnings[:] = dict.fromkeys(findings.warnings)
+
+
+def _fired(space: StateSpace, known: set[int | None], seeds: Seeds | None = None) -> set[int | None]:
+    """The transitions of the user's net that fire in a state space, and those known already."""
+    origins = [transition.origin for transition in space.program.net.transitions]
+    roots = seeds.markings if seeds else space.start
+    assert roots is not None
+    fired = (
+        known
+        | {None}
+        | {origins[rule] for rule in fired_at_start(space.program, roots.repacked(space.markings.layout))}
+    )
+    for _, found in firings(
+        space, np.arange(len(space)), [rule for rule, origin in enumerate(origins) if origin not in fired]
+    ):
+        fired |= {origins[rule] for rule in np.unique(found.rules).tolist()}
+        if fired.issuperset(origins):
+            break
+    return fired

@@ -1,0 +1,175 @@
+"""Passage times and tagged customers: the chain that each is the absorption time of."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from petri.analysis.process import Process
+from petri.errors import ModelError, listing
+from petri.markov.classes import can_reach
+from petri.markov.passage import PassageTime
+from petri.markov.transient import merged
+from petri.net.algebra import apply, both, checked
+from petri.net.clocks import expand_delays
+from petri.net.expr import FINITE, Expr, Flow, walk
+from petri.net.firing import Rules, by_place
+from petri.net.net import Net
+from petri.net.statistics import Passage, Tagged
+from petri.net.tagging import tagged_net
+from petri.runtime.arrays import Flags, Floats, Ints
+from petri.source import Span
+from petri.statespace.expander import Program
+from petri.statespace.explorer import Seeds, StateSpace
+from petri.statespace.growth import UnboundedError
+from petri.statespace.markings import Markings, layout_for
+from petri.statespace.rewards import firings, reward_vectors, rewards_at
+
+
+class RandomTime:
+    """The time until a chain enters a target state."""
+
+    def __init__(
+        self, process: Process, name: str, space: StateSpace, initial: Floats, target: Flags
+    ) -> None:
+        self._process, self._name, self._space, self._target = process, name, space, target
+        self._all = PassageTime(space.rates, initial, target, process.tolerance)
+        self._completed: PassageTime | None = None
+        self._seconds = 0.0
+
+    @contextmanager
+    def distribution(self, *, completed: bool, span: Span | None = None) -> Iterator[PassageTime]:
+        """The distribution to work on; the work is recorded."""
+        began = time.perf_counter()
+        if completed and self._completed is None:
+            if self._all.probability() == 0:
+                message = f"`{self._name}` never finishes, so it has no `completed` time"
+                raise ModelError(message, span, f"check its `until`; `{self._name}.probability` is 0")
+            self._completed = self._all.completed()
+        yield self._completed if completed and self._completed else self._all
+        self._seconds += time.perf_counter() - began
+        if reports := self._all.reports() + (self._completed.reports() if self._completed else []):
+            process = self._process
+            process.workspace.record(
+                process.name, self._name, len(self._space), merged(reports), self._seconds
+            )
+
+    def reward(self, reward: Expr, span: Span | None) -> Floats:
+        """A reward in the states on the way. It is not read where the time is over, or can never be."""
+        on_the_way = np.flatnonzero(can_reach(self._space.rates, self._target) & ~self._target)
+        finite = checked(self._process.rules.with_conditions(reward), FINITE, "the reward", span)
+        return np.asarray(reward_vectors(self._space, [finite], on_the_way)[0])
+
+
+def passage_time(process: Process, passage: Passage, until: Expr, *, from_steady: bool) -> RandomTime:
+    """`until` is the passage's condition, with any statistics in it replaced by their values."""
+    process.require_markov(f"the passage `{passage.name}`")
+    until, name = process.rules.with_conditions(until), f"{process.name}.{passage.name}"
+    if passage.sources:
+        found = _firings(process, passage)
+        space = process.workspace.explore(
+            name, process.expansion.rules, _seeds(process, passage, found[1], found[3])
+        )
+        initial = space.initial
+    elif from_steady:
+        space, initial = process.space, process.long_run.distribution
+    else:
+        space = _space_until(process, until, name)
+        initial = space.initial
+    return RandomTime(process, passage.name, space, initial, reward_vectors(space, [until])[0] != 0)
+
+
+def _space_until(process: Process, until: Expr, name: str) -> StateSpace:
+    """The net's own states or, if those have no end, the ones that come before the condition holds."""
+    try:
+        return process.space
+    except UnboundedError:
+        rules = process.expansion.rules
+        going = apply("not", rules.with_rates(until))
+        if any(isinstance(node, Flow) for node in walk([going])):
+            raise
+    stopped = (t if t.immediate else replace(t, guard=both(going, t.guard)) for t in rules.net.transitions)
+    space = process.workspace.explore(name, Rules(Net(rules.net.places, tuple(stopped), rules.assertions)))
+    # Rewards, and the condition itself, speak of the rates of the net as it is.
+    return replace(space, program=Program(rules))
+
+
+def tagged_time(process: Process, tagged: Tagged, *, whole: bool) -> RandomTime:
+    """With `whole`, the chain keeps every place, so that any reward can be read in it."""
+    process.require_markov(f"the tagged customer `{tagged.name}`")
+    before, after, origins, flows = _firings(process, tagged)
+    following = tagged_net(process.rules, tagged, whole=whole)
+    rules = expand_delays(Rules(following.net)).rules
+
+    columns: dict[int, Ints] = {place: np.zeros(len(after), np.int64) for place in following.landing}
+    for origin in np.unique(origins).tolist():
+        put, rows = by_place(process.net.transitions[origin].outputs), np.flatnonzero(origins == origin)
+        landings = {
+            landing: put[s.place]
+            for landing, s in zip(following.landing, tagged.stops, strict=True)
+            if s.place in put
+        }
+        for landing, counts in zip(
+            landings, rewards_at(before[rows], list(landings.values())).T, strict=True
+        ):
+            columns[landing][rows] = counts
+    customers = np.sum(list(columns.values()), axis=0)
+    columns[following.moving] = np.ones(len(after), np.int64)
+    source_of = {place.name: index for index, place in enumerate(process.space.program.net.places)}
+    for index, place in enumerate(rules.net.places):
+        if index in following.kept or (place.hidden and place.name in source_of):
+            columns[index] = after.column(source_of[place.name])
+    every = [columns.get(index, np.zeros(1, np.int64)) for index in range(len(rules.net.places))]
+
+    most = [int(column.max()) for column in every]
+    for index in following.counters:
+        most[index] = max(most[index], *(most[stop.place] for stop in tagged.stops))
+    markings = Markings.pack(layout_for(rules.net, most), len(after), every)
+    seeds = _seeds(process, tagged, markings[customers > 0], (flows * customers)[customers > 0])
+    space = process.workspace.explore(f"{process.name}.{tagged.name}", rules, seeds)
+    return RandomTime(
+        process, tagged.name, space, space.initial, space.markings.column(following.finished) > 0
+    )
+
+
+def _firings(process: Process, subject: Passage | Tagged) -> tuple[Markings, Markings, Ints, Floats]:
+    """The long-run firings of the `from` transitions: the markings before and after, which fired, and how often."""
+    space, distribution = process.space, process.long_run.distribution
+    rules = space.program.rules
+    watched = [rule for source in subject.sources for rule in rules.by_origin[source]]
+    parts = [
+        (
+            found.before.packed.copy(),
+            found.markings.packed.copy(),
+            found.rules.copy(),
+            found.rates * distribution[states],
+        )
+        for states, found in firings(space, np.flatnonzero(distribution), watched)
+    ]
+    before, after, fired, flows = map(np.concatenate, zip(*parts, strict=True))
+    if not len(flows):
+        raise _never_starts(process, subject)
+    origins = np.array([transition.origin or 0 for transition in rules.net.transitions])
+    return (
+        Markings(space.markings.layout, before),
+        Markings(space.markings.layout, after),
+        origins[fired],
+        flows,
+    )
+
+
+def _seeds(process: Process, subject: Passage | Tagged, markings: Markings, flows: Floats) -> Seeds:
+    if not flows.sum() > 0:
+        raise _never_starts(process, subject)
+    return Seeds(markings, flows / flows.sum())
+
+
+def _never_starts(process: Process, subject: Passage | Tagged) -> ModelError:
+    names = listing(process.net.transitions[source].name for source in sorted(subject.sources))
+    what = "brings no customer" if isinstance(subject, Tagged) else "does not fire"
+    hint = "`from` needs a net that keeps running; for a time from the start, use `passage name: until condition`"
+    return ModelError(f"`{subject.name}` never starts: in the long run, {names} {what}", subject.span, hint)

@@ -1,0 +1,90 @@
+"""The stochastic process of one net: its states, and its behaviour in the long run."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+from petri.analysis.timers import TimedStates
+from petri.analysis.workspace import Workspace
+from petri.errors import SolveError, listing
+from petri.net.clocks import Expansion, expand_delays
+from petri.net.expr import Expr
+from petri.net.firing import Rules
+from petri.net.net import Net
+from petri.runtime.arrays import Floats
+from petri.runtime.notices import notice
+from petri.statespace.explorer import StateSpace
+from petri.statespace.rewards import Flows, expectations
+
+
+class LongRun(NamedTuple):
+    distribution: Floats
+    flows: Flows | None
+
+
+class Process:
+    def __init__(self, name: str, net: Net, workspace: Workspace, tolerance: float) -> None:
+        self.name, self.net, self.workspace, self.tolerance = name, net, workspace, tolerance
+        self.rules = Rules(net)
+        self._space: StateSpace | SolveError | None = None
+
+    @cached_property
+    def expansion(self) -> Expansion:
+        return expand_delays(self.rules)
+
+    @property
+    def space(self) -> StateSpace:
+        if self._space is None:
+            try:
+                self._space = self.workspace.explore(self.name, self.expansion.rules)
+            except SolveError as refusal:
+                self._space = refusal
+        if isinstance(self._space, SolveError):
+            raise self._space
+        return self._space
+
+    @cached_property
+    def timed_states(self) -> TimedStates | None:
+        return TimedStates(self.space, self.expansion.timers) if self.expansion.timers else None
+
+    @property
+    def states(self) -> int:
+        if not self.net.places and len(self.space) == 1:
+            return 0
+        return len(self.timed_states.real if self.timed_states else self.space)
+
+    def require_markov(self, purpose: str) -> None:
+        if timers := self.expansion.timers:
+            raise SolveError(
+                f"{purpose} needs a Markov chain, but the delay of "
+                f"{listing(timer.transition.name for timer in timers)} is deterministic",
+                timers[0].transition.span,
+                "a fixed time is solved exactly only in steady state; approximate it with `delay erlang(k, time)` "
+                "and a large k, or run `petri simulate`",
+            )
+
+    @cached_property
+    def long_run(self) -> LongRun:
+        space, timed, flows = self.space, self.timed_states, None
+        began = time.perf_counter()
+        if timed is None:
+            steady = self.workspace.steady_state(self.name, space, self.tolerance)
+            distribution, classes, report = steady.distribution, steady.closed_classes, steady.report
+        else:
+            distribution, flows, classes, report = timed.solve(self.tolerance)
+        self.workspace.record(self.name, "steady state", self.states, report, time.perf_counter() - began)
+        if classes > 1:
+            notice(
+                f"`{self.name}` can end in any of {classes:,} closed classes of states; "
+                "long-run measures weight each by the chance to reach it"
+            )
+        return LongRun(distribution, flows)
+
+    def means(self, rewards: Sequence[Expr]) -> Floats:
+        """The long-run expectations of rewards that hold no statistic."""
+        distribution, flows = self.long_run
+        conditioned = [self.rules.with_conditions(reward) for reward in rewards]
+        return expectations(self.space, conditioned, distribution, flows)

@@ -1,0 +1,169 @@
+"""The numerical analyses that users ask for: measures, curves over time, and distributions."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from petri.analysis.context import Analysis
+from petri.analysis.selection import param_values, select, select_over_time, start
+from petri.analysis.workspace import Solve, Workspace
+from petri.errors import SolveError, UsageError, choices
+from petri.language import syntax
+from petri.language.problem import Problem, Selection, as_python
+from petri.language.values import RandomTime
+from petri.net.expr import show
+from petri.runtime import limits
+from petri.runtime.arrays import Floats
+from petri.runtime.guard import guarded
+from petri.runtime.notices import collecting, notice
+
+_CDF_POINTS, _CDF_REACH = 100, 0.999
+
+
+@dataclass(frozen=True)
+class Run:
+    """What is known of a run, beside its numbers."""
+
+    model: str
+    params: dict[str, Any]
+    descriptions: dict[str, str]
+    states: (
+        int | None
+    )  # None where the measures needed no state space, and the net has none that can be built
+    solves: tuple[Solve, ...]
+    notices: tuple[str, ...]
+    tolerance: float
+    phases: tuple[tuple[float, str], ...] = ()  # the start of each, and what it sets
+
+
+def solve(problem: Problem, selection: Selection, workspace: Workspace) -> tuple[dict[str, float], Run]:
+    workspace.solves.clear()
+    with guarded(), collecting() as notices:
+        analysis = start(problem, workspace)
+        measures = select(analysis.instance, selection)
+        analysis.measures.expect([measure.expr for measure in measures])
+        values = {measure.name: analysis.number(measure.expr) for measure in measures}
+        return values, _run(analysis, {measure.name: measure.description for measure in measures}, notices)
+
+
+def transient(
+    problem: Problem, selection: Selection, times: Floats, workspace: Workspace
+) -> tuple[dict[str, Floats], Run]:
+    with guarded(), collecting() as notices:
+        analysis = start(problem, workspace)
+        measures = select_over_time(analysis, selection)
+        functions = [function for _, function in measures]
+        analysis.measures.expect(functions)
+        table = analysis.measures.timeline.curves(functions, times)
+        curves = {measure.name: row for (measure, _), row in zip(measures, table, strict=True)}
+        for name, curve in curves.items():
+            if np.isnan(curve).any():
+                notice(
+                    f"`{name}` is undefined, as 0 / 0 is, at time {show(times[np.isnan(curve)][0])}; such cells are left empty"
+                )
+        descriptions = {measure.name: measure.description for measure, _ in measures}
+        return curves, _run(analysis, descriptions, notices, phases_of(analysis))
+
+
+def phases_of(analysis: Analysis) -> tuple[tuple[float, str], ...]:
+    """The start of each phase, and the parameters that differ from their declared values in it."""
+    declared, found = param_values(analysis), []
+    for epoch in analysis.instance.epochs[1:]:
+        values = {name: as_python(epoch.instance.value_of(name)) for name in epoch.instance.settings}
+        changed = (
+            f"{name} = {value if isinstance(value, list) else show(value)}"
+            for name, value in values.items()
+            if value != declared[name]
+        )
+        found.append((epoch.start, ", ".join(changed)))
+    return tuple(found)
+
+
+def distribution(
+    problem: Problem, name: str, times: Floats | None, completed: bool, workspace: Workspace
+) -> tuple[Floats, dict[str, Floats], Run]:
+    with guarded(), collecting() as notices:
+        analysis = start(problem, workspace)
+        known = [
+            n
+            for n, node in problem.scope.declarations.items()
+            if isinstance(node, syntax.Passage | syntax.Tagged)
+        ]
+        if name not in known:
+            hint = choices(name, known, "passages or tagged customers")
+            raise UsageError(f"`{problem.scope.name}` has no passage or tagged customer `{name}`", hint=hint)
+        subject = analysis.instance.value_of(name)
+        assert isinstance(subject, RandomTime)
+        random_time = analysis.measures.random_time(subject.subject)
+        if times is None:
+            with random_time.distribution(completed=True) as finishing:
+                waits = float(finishing.tail(np.zeros(1))[0])
+                times = _round_times(finishing.quantile(1 - max(waits * (1 - _CDF_REACH), 1e-15)) or 1.0)
+        with random_time.distribution(completed=completed) as time:
+            curves = {"cdf": time.cdf(times), "tail": time.tail(times)}
+        given = " | it finishes" * completed
+        descriptions = {"cdf": f"P({name} ≤ time{given})", "tail": f"P({name} > time{given})"}
+        return times, curves, _run(analysis, descriptions, notices)
+
+
+def _round_times(end: float) -> Floats:
+    """At most about a hundred times, at round steps, from 0 to `end` or just past it."""
+    exponent = math.floor(math.log10(end / _CDF_POINTS))
+    digit = next(digit for digit in (1, 2, 5, 10) if digit * 10.0**exponent * _CDF_POINTS >= end * (1 - 1e-9))
+    return np.array(
+        [float(f"{k * digit}e{exponent}") for k in range(math.ceil(end / digit / 10.0**exponent) + 1)]
+    )
+
+
+def as_times(times: float | Iterable[float]) -> Floats:
+    try:
+        array = np.atleast_1d(
+            np.array(times if isinstance(times, int | float | np.number) else _bounded(times), np.float64)
+        )
+    except (TypeError, ValueError):
+        raise UsageError(f"the times must be numbers, not {times!r}") from None
+    if array.ndim != 1 or not len(array) or not np.all((array >= 0) & (array < math.inf)):
+        raise UsageError("the times must be one or more finite numbers, none of them negative")
+    return array
+
+
+def _bounded(times: Iterable[float]) -> list[float]:
+    if isinstance(times, str):
+        raise TypeError
+    some = list(itertools.islice(times, limits.POINTS + 1))
+    if len(some) > limits.POINTS:
+        raise UsageError(
+            f"there are more than the limit of {limits.POINTS:,} times", hint="take larger steps"
+        )
+    return some
+
+
+def _run(
+    analysis: Analysis,
+    descriptions: dict[str, str],
+    notices: list[str],
+    phases: tuple[tuple[float, str], ...] = (),
+) -> Run:
+    params, workspace, states = param_values(analysis), analysis.workspace, None
+    try:
+        with analysis.located():
+            states = analysis.process.states if analysis.instance.scope.of_kind(syntax.Place) else 0
+    except SolveError as refusal:
+        notice(f"the states are not counted, and no measure needed them all: {refusal.message}")
+    solves = tuple(workspace.solves.values())
+    return Run(
+        analysis.instance.name,
+        params,
+        descriptions,
+        states,
+        solves,
+        tuple(notices),
+        workspace.tolerance,
+        phases,
+    )

@@ -1,0 +1,85 @@
+"""The chain during one epoch, and its rewards over time."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import TypeVar
+
+import numpy as np
+
+from petri.analysis.process import Process
+from petri.markov.transient import Transient, merged
+from petri.net.algebra import checked
+from petri.net.expr import FINITE, Expr
+from petri.runtime.arrays import Floats
+from petri.statespace.explorer import StateSpace
+from petri.statespace.rewards import expectations, reward_vectors
+
+Answer = TypeVar("Answer")
+
+
+class Stretch:
+    """Times here count from the start of the whole run. Rewards hold no statistics."""
+
+    def __init__(self, process: Process, start: float, space: StateSpace, initial: Floats) -> None:
+        self._process, self.start, self.space, self._initial = process, start, space, initial
+        self._columns: dict[Expr, tuple[Transient, int]] = {}
+        self._passes: list[Transient] = []
+        self._seconds = 0.0
+
+    def prepare(self, rewards: Iterable[Expr]) -> None:
+        """Have one pass serve all these rewards."""
+        new = [reward for reward in dict.fromkeys(rewards) if reward not in self._columns]
+        if new or not self._passes:
+            vectors = reward_vectors(self.space, [self._readable(reward) for reward in new])
+            transient = Transient(self.space.rates, self._initial, vectors, self._process.tolerance)
+            self._passes.append(transient)
+            self._columns |= {reward: (transient, column) for column, reward in enumerate(new)}
+
+    def _readable(self, reward: Expr) -> Expr:
+        return checked(
+            self._process.rules.with_conditions(reward), FINITE, "a reward", getattr(reward, "span", None)
+        )
+
+    def _passes_of(self, rewards: Sequence[Expr]) -> list[Transient]:
+        self.prepare(rewards)
+        return list(dict.fromkeys(self._columns[reward][0] for reward in rewards))
+
+    def _recorded(self, work: Callable[[], Answer]) -> Answer:
+        began = time.perf_counter()
+        answer = work()
+        self._seconds += time.perf_counter() - began
+        report = merged([transient.report for transient in self._passes])
+        self._process.workspace.record(
+            self._process.name, "transient", len(self.space), report, self._seconds
+        )
+        return answer
+
+    def values(self, rewards: Sequence[Expr], times: Floats) -> dict[Expr, Floats]:
+        passes = self._passes_of(rewards)
+        tables = self._recorded(
+            lambda: {transient: transient.values(times - self.start) for transient in passes}
+        )
+        return {reward: tables[self._columns[reward][0]][:, self._columns[reward][1]] for reward in rewards}
+
+    def integral(self, reward: Expr, end: float) -> float:
+        (transient,) = self._passes_of([reward])
+        return float(
+            self._recorded(lambda: transient.integrals(np.array([end - self.start])))[
+                0, self._columns[reward][1]
+            ]
+        )
+
+    def distribution(self, moment: float) -> Floats:
+        self.prepare([])
+        return self._recorded(lambda: self._passes[0].distribution(moment - self.start))
+
+    def mean(self, reward: Expr, moment: float) -> float:
+        """For a reward that is wanted at this one time only."""
+        return float(expectations(self.space, [self._readable(reward)], self.distribution(moment))[0])
+
+    def grid(self, rewards: Sequence[Expr], first: float, last: float) -> Floats:
+        passes, ends = self._passes_of(rewards), (first - self.start, last - self.start)
+        grids = self._recorded(lambda: [transient.grid(*ends) + self.start for transient in passes])
+        return np.unique(np.clip(np.concatenate([[first, last], *grids]), first, last))

@@ -1,0 +1,103 @@
+"""The steady state of a net with deterministic delays.
+
+The state space has the artificial states of `petri.net.clocks`. Here its edges are sorted into those that keep
+a clock, those that start one afresh, and those that follow its expiry.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from petri.errors import SolveError, listing
+from petri.markov.rates import Rates
+from petri.markov.report import Report
+from petri.net.clocks import Timer, overlap
+from petri.runtime.arrays import Flags, Floats, Ints
+from petri.statespace.explorer import StateSpace
+from petri.statespace.rewards import Flows, flows_in
+
+
+class TimedStates:
+    def __init__(self, space: StateSpace, timers: Sequence[Timer]) -> None:
+        self._space, self._timers = space, timers
+        self._fresh, self._due = np.zeros((2, len(space)), np.bool_)
+        self._clocks, self._delay = np.zeros(len(space), np.int64), np.zeros(len(space))
+        for timer in timers:
+            running = space.markings.column(timer.running)
+            self._clocks += running
+            self._delay += running * timer.time
+            self._fresh |= space.markings.column(timer.fresh) > 0
+            self._due |= space.markings.column(timer.due) > 0
+        self.real: Ints = np.flatnonzero(~self._fresh & ~self._due)
+
+    def _running(self, state: int) -> list[Timer]:
+        tokens = self._space.markings[state : state + 1].tokens()[0]
+        return [timer for timer in self._timers if tokens[timer.running]]
+
+    def _refuse_overlap(self) -> None:
+        if self._clocks.max() > 1:
+            state = int((self._clocks > 1).argmax())
+            running = [timer.transition for timer in self._running(state)]
+            error = overlap(
+                f"the deterministic clocks of {listing(t.name for t in running)} overlap", running[0]
+            )
+            raise error.with_notes(*self._space.whereabouts(state))
+
+    def _refuse_preemption(self, twin: Ints) -> None:
+        halted = self.real[(self._clocks[self.real] > 0) & (twin[self.real] < 0)]
+        if len(halted):
+            transition = self._running(int(halted[0]))[0].transition
+            raise SolveError(
+                f"a transition of higher priority halts the deterministic clock of `{transition.name}`",
+                transition.span,
+                "use a guard, so that the clock starts afresh; or `delay erlang(k, time)`; or run `petri simulate`",
+                self._space.whereabouts(int(halted[0])),
+            )
+
+    def solve(self, tolerance: float) -> tuple[Floats, Flows, int, Report]:
+        """The distribution, which is 0 in artificial states; the flows; the closed classes; and the report."""
+        from petri.markov.regenerative import regenerative_steady_state
+
+        self._refuse_overlap()
+        space, real, fresh, due = self._space, self.real, self._fresh, self._due
+        sources, targets, rates = space.rates.sources(), space.rates.targets, space.rates.edge_rates()
+        twin = np.full(len(space), -1)
+        twin[sources[due[targets]]] = targets[due[targets]]
+        self._refuse_preemption(twin)
+
+        # Each artificial state stands for the real one with its marking.
+        number = np.full(len(space), -1)
+        number[real] = np.arange(len(real))
+        number[targets[due[targets]]] = number[sources[due[targets]]]
+        number[sources[fresh[sources]]] = number[targets[fresh[sources]]]
+
+        def edges(chosen: Flags) -> tuple[Ints, Ints, Floats]:
+            return number[sources[chosen]], number[targets[chosen]], rates[chosen]
+
+        exponential = ~fresh[sources] & ~due[sources] & ~due[targets]
+        restarting = (
+            exponential & (self._clocks[sources] > 0) & (fresh[targets] | (self._clocks[targets] == 0))
+        )
+        solution = regenerative_steady_state(
+            Rates.from_edges(len(real), *edges(exponential & ~restarting)),
+            edges(restarting),
+            edges(due[sources]),
+            self._delay[real],
+            np.bincount(number, space.initial, len(real)).astype(np.float64),
+            tolerance,
+        )
+        distribution, firing_rate = np.zeros((2, len(space)))
+        distribution[real] = solution.distribution
+        visited = solution.distribution > 0
+        firing_rate[real[visited]] = solution.firings[visited] / solution.distribution[visited]
+
+        def flows(states: Ints, transitions: Sequence[int]) -> Floats:
+            table, clocked = flows_in(space)(states, transitions), twin[states] >= 0
+            table[clocked] += firing_rate[states[clocked], None] * flows_in(space)(
+                twin[states[clocked]], transitions
+            )
+            return table
+
+        return distribution, flows, solution.closed_classes, solution.report

@@ -1,0 +1,78 @@
+"""The options of an analysis, what it has solved, and what the next one can reuse."""
+
+from __future__ import annotations
+
+import numbers
+from dataclasses import dataclass, replace
+
+from petri.errors import UsageError
+from petri.markov.report import Report
+from petri.markov.steady import SteadyState, steady_state
+from petri.net.firing import Rules
+from petri.runtime.defaults import TOLERANCE
+from petri.statespace.expander import Program
+from petri.statespace.explorer import Seeds, StateSpace, explore
+
+_TIGHTEST, _LOOSEST = 1e-14, 0.1
+
+
+@dataclass(frozen=True)
+class Solve:
+    """One numerical solution. `error` is an estimate, and relative; for a fixed point it is the last change."""
+
+    net: str
+    analysis: str
+    states: int
+    method: str
+    iterations: int
+    error: float
+    seconds: float
+
+
+class Workspace:
+    """Keep one across the points of a study: a net of the same name starts from its last solution."""
+
+    def __init__(self, tolerance: float = TOLERANCE, max_states: int | None = None) -> None:
+        if not isinstance(tolerance, numbers.Real) or not _TIGHTEST <= float(tolerance) <= _LOOSEST:
+            hint = f"give a relative error from {_TIGHTEST:g} to {_LOOSEST:g}"
+            raise UsageError(f"the tolerance cannot be {tolerance!r}", hint=hint)
+        if max_states is not None and not (isinstance(max_states, numbers.Real) and 1 <= max_states < 1e300):
+            raise UsageError(f"the limit on states cannot be {max_states!r}", hint="give a number, 1 or more")
+        self.tolerance, self.max_states = float(tolerance), max_states and int(max_states)
+        self.solves: dict[tuple[str, str], Solve] = {}
+        self._spaces: dict[str, StateSpace] = {}
+        self._steady: dict[str, tuple[StateSpace, float, SteadyState]] = {}
+
+    def record(self, net: str, analysis: str, states: int, report: Report, seconds: float) -> None:
+        """Of repeated solutions, as in a fixed-point iteration, the last is kept."""
+        entry = Solve(
+            net, analysis, states, report.method, int(report.iterations), float(report.error), seconds
+        )
+        self.solves[net, analysis] = entry
+
+    def explore(self, name: str, rules: Rules, seeds: Seeds | None = None) -> StateSpace:
+        """A new rate can be zero, which changes the graph; so only an unchanged net is not walked again."""
+        program, last = Program(rules), self._spaces.pop(name, None)
+        if last is not None and last.start is not None and seeds is None and _same(last.program, program):
+            space = replace(last, program=program)
+        else:
+            space = explore(
+                program, seeds, self.max_states, last.markings.layout if last is not None else None
+            )
+        self._spaces[name] = space
+        return space
+
+    def steady_state(self, name: str, space: StateSpace, tolerance: float) -> SteadyState:
+        solved, accuracy, last = self._steady.get(name, (None, 0.0, None))
+        if last is None or solved is None or solved.rates is not space.rates or accuracy > tolerance:
+            last = steady_state(space.rates, space.initial, tolerance, last)
+            self._steady[name] = space, tolerance, last
+        return last
+
+
+def _same(old: Program, new: Program) -> bool:
+    return (
+        old.native.module is new.native.module
+        and old.native.tape.constants == new.native.tape.constants
+        and old.net.initial_marking == new.net.initial_marking
+    )

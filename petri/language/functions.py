@@ -1,0 +1,171 @@
+"""The built-in functions: arithmetic, folds, statistics, functions of time, and distributions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from petri.errors import ModelError
+from petri.language import syntax
+from petri.language.builtins import ARITHMETIC, DELAYS, FOLDS, MEMBERS, OF_TRANSITIONS
+from petri.language.values import RandomTime, Value, as_constant, as_number, elements, flatten
+from petri.net.algebra import (
+    INFINITY,
+    ONE,
+    ZERO,
+    apply,
+    checked,
+    choose,
+    connect,
+    fold,
+    substitute,
+    total,
+    truth,
+)
+from petri.net.delays import SIGNATURES, Argument, Delay
+from petri.net.expr import DURATION, NON_NEGATIVE, PROBABILITY, Domain, Enabled, Expr, Fault, Rate
+from petri.net.statistics import Mean, Member, OverTime, Statistic, Steady
+from petri.runtime.notices import notice
+from petri.source import Span
+
+if TYPE_CHECKING:
+    from petri.language.expressions import Evaluator, Names
+
+# Each fold's operator, and the term that changes nothing.
+_FOLDS: dict[str, tuple[str, Expr]] = {
+    "sum": ("+", ZERO),
+    "prod": ("*", ONE),
+    "min": ("min", INFINITY),
+    "max": ("max", apply("negative", INFINITY)),
+    "any": ("or", ZERO),
+    "all": ("and", ONE),
+}
+_MEMBER_DOMAINS = {
+    "time": DURATION,
+    "probability": PROBABILITY,
+    "order": Domain(0, 170, True, "a whole number from 0 to 170"),
+}
+
+
+def call_builtin(evaluator: Evaluator, name: str, node: syntax.Call, names: Names) -> Value:
+    arguments = node.arguments
+    if name in FOLDS:
+        return _fold(evaluator, name, node, names)
+    if name in ARITHMETIC:
+        return apply(name, *(evaluator.number(argument, names) for argument in arguments), span=node.span)
+    if name in OF_TRANSITIONS:
+        transitions = evaluator.value(arguments[0], names)
+        if isinstance(transitions, Fault):
+            return transitions
+        indices = elements(transitions, "transition", arguments[0].span)
+        if name == "enabled":
+            return connect("or", map(Enabled, indices))
+        rate = total(map(Rate, indices))
+        return rate if name == "rate" else Mean(rate, node.span)
+    if name in DELAYS:
+        return _delay(evaluator, name, node, names)
+    if name == "steady":
+        declared = evaluator.instance.declared.evaluator
+        return Steady(unmarked(declared.number(arguments[0], names), arguments[0].span), node.span)
+    return _over_time(evaluator, name, node, names)
+
+
+def unmarked(expr: Expr, span: Span) -> Expr:
+    """An expression that has to be one number, such as a measure."""
+    if expr.marked:
+        text = span.text if len(span.text) < 50 else "..."
+        raise ModelError(
+            "this depends on the marking, so it is not one number",
+            span,
+            f"take its mean with `E[{text}]`, or the probability of a condition with `P[...]`",
+        )
+    return expr
+
+
+def expectation(evaluator: Evaluator, name: str, node: syntax.Index, names: Names) -> Expr:
+    if len(node.indices) > 1:
+        raise ModelError(f"`{name}[...]` takes one expression", node.span, "join conditions with `and`")
+    reward = evaluator.number(node.indices[0], names)
+    return Mean(truth(reward) if name == "P" else reward, node.span)
+
+
+def member_statistic(evaluator: Evaluator, time: RandomTime, node: syntax.Node, names: Names) -> Expr:
+    assert time.member is not None
+    wanted = MEMBERS[time.member]
+    arguments: tuple[Expr, ...] = ()
+    if wanted and isinstance(node, syntax.Call):
+        if len(node.arguments) != 1:
+            raise ModelError(f"`{time.member}` takes one argument, the {wanted}", node.span)
+        span = node.arguments[0].span
+        if wanted == "reward":
+            arguments = (_reward(evaluator.instance.declared.evaluator, node.arguments[0], names),)
+        else:
+            value = unmarked(evaluator.number(node.arguments[0], names), span)
+            arguments = (checked(value, _MEMBER_DOMAINS[wanted], f"the {wanted} of `{time.member}`", span),)
+    return Member(time.subject, time.member, time.completed, arguments, node.span)
+
+
+def _fold(evaluator: Evaluator, name: str, node: syntax.Call, names: Names) -> Expr:
+    operator, neutral = _FOLDS[name]
+
+    def terms() -> Iterator[Expr]:
+        for argument in node.arguments:
+            if isinstance(argument, syntax.Generator):
+                for inner, condition in evaluator.iterate(argument.over, names):
+                    yield choose(condition, evaluator.number(argument.body, inner), neutral)
+            else:
+                yield from (
+                    as_number(item, argument.span) for item in flatten(evaluator.value(argument, names))
+                )
+
+    if operator in ("and", "or"):
+        return connect(operator, terms())
+    return fold(operator, terms(), neutral, node.span)
+
+
+def _delay(evaluator: Evaluator, kind: str, node: syntax.Call, names: Names) -> Delay:
+    arguments: list[Argument] = []
+    for (name, domain), argument in zip(SIGNATURES[kind].items(), node.arguments, strict=True):
+        value, span = evaluator.value(argument, names), argument.span
+        if not name.endswith("s"):
+            arguments.append(as_constant(value, span, f"the {name} of `{kind}`", domain))
+        elif isinstance(value, Expr):
+            raise ModelError(f"the {name} of `{kind}` must be a list", span, "write them as `[a, b]`")
+        else:
+            subject = f"one of the {name} of `{kind}`"
+            arguments.append(tuple(as_constant(item, span, subject, domain) for item in flatten(value)))
+    return Delay(kind, tuple(arguments), node.span)
+
+
+def _reward(evaluator: Evaluator, node: syntax.Node, names: Names) -> Expr:
+    """The reward of `accumulated`. There is no one time for a statistic in it, so that is the long-run one."""
+
+    def long_run(part: Expr) -> Expr | None:
+        if isinstance(part, Mean):
+            notice(
+                f"{node.span}: a statistic inside `accumulated` is its long-run value; to integrate it over "
+                "time, give the reward itself, without `E[...]`, `P[...]` or `throughput`"
+            )
+            return Steady(part, part.span)
+        return part if isinstance(part, Statistic) or not part.measured else None
+
+    return substitute(evaluator.number(node, names), long_run)
+
+
+def _over_time(evaluator: Evaluator, name: str, node: syntax.Call, names: Names) -> Expr:
+    body, *times = node.arguments[::-1] if name == "at" else node.arguments
+    ends = tuple(
+        checked(
+            unmarked(evaluator.number(time, names), time.span),
+            NON_NEGATIVE,
+            f"the time of `{name}`",
+            time.span,
+        )
+        for time in times
+    )
+    epochs = [epoch.instance.evaluator for epoch in evaluator.instance.epochs]
+    if name == "accumulated":
+        bodies = tuple(_reward(epoch, body, names) for epoch in epochs)
+    else:
+        bodies = tuple(unmarked(epoch.number(body, names), body.span) for epoch in epochs)
+    return OverTime(name, ends, bodies, node.span)

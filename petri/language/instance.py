@@ -1,0 +1,300 @@
+"""A scope with values for its parameters. Each declaration is worked out once, when it is first needed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol, TypeVar, cast
+
+from petri.errors import ModelError, choices
+from petri.language import syntax
+from petri.language.expressions import Evaluator, Names
+from petri.language.functions import unmarked
+from petri.language.names import circle_error
+from petri.language.scope import Scope
+from petri.language.structure import build_place, build_tagged, build_transition, references
+from petri.language.values import (
+    Element,
+    Family,
+    Key,
+    RandomTime,
+    Submodel,
+    Value,
+    as_constant,
+    as_number,
+    flatten,
+    label,
+    mapped,
+    refuse_statistics,
+)
+from petri.net.expr import NON_NEGATIVE, Const, Expr, Rate, show, walk
+from petri.net.net import Assertion, Net
+from petri.net.statistics import Measure, Passage
+from petri.runtime import limits
+from petri.source import Span
+
+Known = TypeVar("Known")
+# A parameter's value: worked out already, or as the text that the user gave.
+Settings = Mapping[str, Value | syntax.Node]
+
+
+class Context(Protocol):
+    """What only an analysis can supply."""
+
+    def number(self, expr: Expr) -> float:
+        """The value of a measure of this instance."""
+
+    def unknown(self, name: str) -> float:
+        """The value of a `fixpoint`, or of one member of a family of them."""
+
+    def derive(self, name: str, scope: Scope, settings: Settings, parent: Instance | None) -> Instance:
+        """An instance with a context of its own."""
+
+
+@dataclass(frozen=True)
+class Epoch:
+    """A stretch of time in which the parameters stay the same."""
+
+    start: float
+    instance: Instance
+    span: Span | None
+
+
+class Instance:
+    def __init__(
+        self, name: str, scope: Scope, settings: Settings, parent: Instance | None, context: Context
+    ) -> None:
+        self.name, self.scope, self.settings, self.parent, self.context = (
+            name,
+            scope,
+            settings,
+            parent,
+            context,
+        )
+        self.declared = self  # in a phase, the instance with the declared values
+        self.evaluator = Evaluator(self)
+        self.names = Names(scope, {})
+        self._known: dict[Hashable, Any] = {}
+        # What is being worked out, here and in the instances around and inside this one.
+        self._trail: dict[tuple[Instance, Hashable], tuple[str, Span | None]] = (
+            parent._trail if parent else {}
+        )
+
+    def _once(self, key: Hashable, name: str, span: Span | None, work: Callable[[], Known]) -> Known:
+        if key not in self._known:
+            if (self, key) in self._trail:
+                circle = list(self._trail.values())[list(self._trail).index((self, key)) :]
+                where = next(place for _, place in circle if place)
+                raise circle_error([*dict.fromkeys(step for step, _ in circle), name], where)
+            self._trail[self, key] = name, span
+            try:
+                self._known[key] = work()
+            finally:
+                del self._trail[self, key]
+        return cast(Known, self._known[key])
+
+    def members(self, node: syntax.Declaration) -> Mapping[Key, Names]:
+        family = node.family
+        if family is None:
+            return {(): self.names}
+        return self._once(family, node.name, node.span, lambda: self.evaluator.members(family, self.names))
+
+    def lookup(self, node: syntax.Name, owner: Scope) -> Value:
+        """What a declared name stands for."""
+        if owner is self.scope:
+            declaration = owner.declarations[node.name]
+            if isinstance(declaration, syntax.Function | syntax.Net):
+                hint = (
+                    "give it its arguments"
+                    if isinstance(declaration, syntax.Function)
+                    else "use it in a `solve`"
+                )
+                raise ModelError(f"`{node.name}` is a {declaration.kind}, not a value", node.span, hint)
+            return self._whole(declaration)
+        outer = self._around(owner)
+        return mapped(outer.lookup(node, owner), lambda item: outer._export(item, node.span))
+
+    def place(self, node: syntax.Name, scope: Scope) -> Value:
+        if scope is not self.scope:
+            raise ModelError(f"the place `{node.name}` is outside the net `{self.scope.name}`", node.span)
+        return self._whole(scope.declarations[node.name])
+
+    def _around(self, scope: Scope | None) -> Instance:
+        return self if self.scope is scope or self.parent is None else self.parent._around(scope)
+
+    def _export(self, value: Value, span: Span) -> Value:
+        """A value for use in another net, where this one's markings mean nothing."""
+        if isinstance(value, Element | RandomTime) or (isinstance(value, Expr) and value.marked):
+            hint = "pass a number, such as a measure, in through a parameter of the net"
+            raise ModelError(f"`{span.text}` depends on the marking of another net", span, hint)
+        return Const(self.context.number(value)) if isinstance(value, Expr) and value.measured else value
+
+    def _whole(self, node: syntax.Declaration) -> Value:
+        if node.family is None:
+            return self._member(node, ())
+        members = self.members(node)
+        return Family(
+            node.name, node.kind, len(node.family.ranges), members, lambda key: self._member(node, key)
+        )
+
+    def _member(self, node: syntax.Declaration, key: Key) -> Value:
+        if (node, key) in self._known:
+            return cast(Value, self._known[node, key])
+        return self._once((node, key), label(node.name, key), node.span, lambda: self._define(node, key))
+
+    def _define(self, node: syntax.Declaration, key: Key) -> Value:
+        names, evaluator = self.members(node)[key], self.evaluator
+        match node:
+            case syntax.Param():
+                return self._param(node)
+            case syntax.Let():
+                return evaluator.value(node.value, names)
+            case syntax.Measure():
+                return unmarked(evaluator.number(node.value, names), node.value.span)
+            case syntax.Place() | syntax.Transition():
+                return Element(node.kind, self._numbering(type(node))[node, key])
+            case syntax.Fixpoint():
+                return Const(self.context.unknown(label(node.name, key)))
+            case syntax.Solve():
+                return Submodel(self.submodel(node, key)._result)
+            case _ if self.declared is not self:
+                return self.declared._member(node, key)
+            case syntax.Passage():
+                sources = references(evaluator, node.sources, names, "transition")
+                return RandomTime(Passage(node.name, sources, evaluator.number(node.until, names), node.span))
+        assert isinstance(node, syntax.Tagged)
+        return RandomTime(build_tagged(evaluator, node, names, self.net))
+
+    def _param(self, node: syntax.Param) -> Value:
+        given = self.settings.get(node.name, node.value)
+        if not isinstance(given, syntax.Node):
+            return given
+        span, subject = given.span, f"the parameter `{node.name}`"
+        value = self.evaluator.value(given, self.names)
+        items = tuple(flatten(value)) if isinstance(value, Family) else value
+        return mapped(items, lambda item: Const(as_constant(item, span, subject)))
+
+    def _numbering(self, kind: type[syntax.Declaration]) -> dict[tuple[syntax.Declaration, Key], int]:
+        def count() -> dict[tuple[syntax.Declaration, Key], int]:
+            numbers: dict[tuple[syntax.Declaration, Key], int] = {}
+            for node in self.scope.of_kind(kind):
+                for key in self.members(node):
+                    numbers[node, key] = len(numbers)
+                if len(numbers) > limits.NET_SIZE:
+                    message = f"the net has more than the limit of {limits.NET_SIZE:,} {kind.kind}s"
+                    raise ModelError(message, node.span, "count like things as tokens in one place")
+            return numbers
+
+        return self._once(kind, f"the number of {kind.kind}s", None, count)
+
+    def submodel(self, node: syntax.Solve, key: Key) -> Instance:
+        name, names, net = label(node.name, key), self.members(node)[key], self.scope.net_of(node)
+        settings = {binding.name.name: self._given(binding, names) for binding in node.bindings}
+        full_name = name if self.parent is None and self.declared is self else f"{self.name}.{name}"
+        return self.context.derive(full_name, net, settings, self._around(net.parent))
+
+    def _given(self, binding: syntax.Binding, names: Names) -> Value:
+        span, subject = binding.value.span, f"the parameter `{binding.name.name}`"
+        value = self.evaluator.value(binding.value, names)
+        items = tuple(flatten(value)) if isinstance(value, Family) else value
+        return mapped(
+            items,
+            lambda item: Const(
+                as_constant(self._export(unmarked(as_number(item, span), span), span), span, subject)
+            ),
+        )
+
+    def _result(self, name: syntax.Name) -> Value:
+        """A measure or parameter of this submodel, as a number."""
+        node = self.scope.declarations.get(name.name)
+        if not isinstance(node, syntax.Measure | syntax.Param):
+            hint = choices(
+                name.name, (measure.name for measure in self.scope.of_kind(syntax.Measure)), "measures"
+            )
+            raise ModelError(f"the net `{self.scope.name}` has no measure `{name.name}`", name.span, hint)
+
+        def number(item: Value) -> Value:
+            expr = as_number(item, name.span)
+            return self._once(
+                expr, f"{self.name}.{name.name}", name.span, lambda: Const(self.context.number(expr))
+            )
+
+        return mapped(self._whole(node), number)
+
+    def each(self, kind: type[syntax.Declaration]) -> Iterator[tuple[Any, str, Names]]:
+        """Each member of each declaration of a kind, with its name and the names that it sees."""
+        for node in self.scope.of_kind(kind):
+            for key, names in self.members(node).items():
+                yield node, label(node.name, key), names
+
+    @property
+    def params(self) -> dict[str, Value]:
+        return {node.name: self._member(node, ()) for node in self.scope.of_kind(syntax.Param)}
+
+    def value_of(self, name: str) -> Value:
+        return self._whole(self.scope.declarations[name])
+
+    def measures(self, node: syntax.Measure, only: str | None = None) -> list[Measure]:
+        """The members of a measure, or the one of them with the name `only`."""
+        return [
+            Measure(label(node.name, key), as_number(self._member(node, key), node.span), node.description)
+            for key in self.members(node)
+            if only in (None, label(node.name, key))
+        ]
+
+    @property
+    def net(self) -> Net:
+        return self._once(Net, "the net", None, self._build_net)
+
+    def _build_net(self) -> Net:
+        for kind in (syntax.Place, syntax.Transition):
+            self._numbering(kind)
+        places = tuple(build_place(self.evaluator, *member) for member in self.each(syntax.Place))
+        transitions = tuple(
+            build_transition(self.evaluator, *member, index)
+            for index, member in enumerate(self.each(syntax.Transition))
+        )
+        assertions = tuple(assertion for assertion in self.assertions() if assertion.condition.marked)
+        for assertion in assertions:
+            refuse_statistics(assertion.condition, assertion.span, "an assertion about the marking")
+            if any(isinstance(node, Rate) for node in walk([assertion.condition])):
+                hint = "assertions hold in vanishing markings too, which have no rates; use `enabled`"
+                raise ModelError("an assertion cannot use `rate`", assertion.span, hint)
+        return Net(places, transitions, assertions)
+
+    def assertions(self) -> Iterator[Assertion]:
+        for node in self.scope.assertions:
+            yield Assertion(self.evaluator.number(node.condition, self.names), node.message, node.span)
+
+    @property
+    def epochs(self) -> list[Epoch]:
+        """The declared values from time 0, and then each phase. Phases at one time make one epoch."""
+        return self.declared._once(Epoch, "the phases", None, self.declared._build_epochs)
+
+    def _build_epochs(self) -> list[Epoch]:
+        changes: dict[float, dict[str, syntax.Binding]] = {}
+        for phase in self.scope.phases:
+            start = self.evaluator.constant(phase.time, self.names, "the time of a phase", NON_NEGATIVE)
+            for binding in phase.bindings:
+                if (
+                    first := changes.setdefault(start, {}).setdefault(binding.name.name, binding)
+                ) is not binding:
+                    message = f"`{binding.name.name}` is set twice at time {show(start)}"
+                    raise ModelError(
+                        message, binding.span, "keep one of them", [f"it is also set at {first.span}"]
+                    )
+            if len(changes) > limits.TIME_PHASES:
+                raise ModelError(
+                    f"there are more than the limit of {limits.TIME_PHASES:,} phases", phase.span
+                )
+        epochs, settings = [Epoch(0.0, self, None)], dict(self.settings)
+        for start, bindings in sorted(changes.items()):
+            settings = settings | {
+                name: self._given(binding, self.names) for name, binding in bindings.items()
+            }
+            instance = self.context.derive(
+                f"{self.name} from time {show(start)}", self.scope, settings, self.parent
+            )
+            instance.declared = self
+            epochs.append(Epoch(start, instance, next(iter(bindings.values())).span))
+        return epochs

@@ -1,0 +1,278 @@
+"""Checks that need no values: unknown names, wrong calls, missing clauses, and definitions in a circle."""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Iterable, Sequence
+
+from petri.errors import ModelError, choices, nearest
+from petri.language import syntax
+from petri.language.builtins import BUILTINS, FOLDS, FUNCTIONS, RESERVED
+from petri.language.scope import Scope
+from petri.language.slips import CLAUSES, STATEMENTS
+from petri.source import Span
+
+_DEFINITIONS = (syntax.Param, syntax.Let, syntax.Function)
+_TIMINGS = ("rate", "mean", "delay")
+_OTHER_TONGUES = {
+    "ln": "write `log`",
+    "pow": "write `a ^ b`",
+    "mod": "write `a % b`",
+    "if": "write a choice as `condition ? a : b`",
+    "tokens": "write `#p` for the tokens in a place",
+    "mark": "write `#p` for the tokens in a place",
+    "exponential": "write `rate r` or `mean m` for an exponential time",
+    "infinity": "write `inf`",
+    "infinite": "write `inf`",
+    "e": "write `exp(1)`",
+}
+
+
+def check_scope(scope: Scope) -> set[syntax.Declaration]:
+    """Check a scope and its nets. Returns the declarations that something refers to."""
+    uses = {
+        declaration: _Checker(scope).declaration(declaration) for declaration in scope.declarations.values()
+    }
+    _refuse_circles(uses)
+    checker = _Checker(scope)
+    for assertion in scope.assertions:
+        checker.visit(assertion.condition, frozenset())
+    for phase in scope.phases:
+        checker.visit(phase.time, frozenset())
+        checker.bindings(phase.bindings, scope, frozenset())
+    return set(checker.used).union(*uses.values(), *map(check_scope, scope.nets.values()))
+
+
+def check_expression(scope: Scope, node: syntax.Node) -> None:
+    _Checker(scope).visit(node, frozenset())
+
+
+def circle_error(names: Sequence[str], span: Span) -> ModelError:
+    """`names` leads from a definition back to itself."""
+    shown = [f"`{name}`" for name in names]
+    shown[8:-2] = ["..."] * bool(shown[8:-2])
+    hint = "definitions cannot be recursive; for an unknown that equals its own expression, use `fixpoint`"
+    return ModelError(f"{shown[0]} depends on itself: {' uses '.join(shown)}", span, hint)
+
+
+def _refuse_circles(uses: dict[syntax.Declaration, list[syntax.Declaration]]) -> None:
+    graph = {user: used for user, used in uses.items() if isinstance(user, _DEFINITIONS)}
+    try:
+        graphlib.TopologicalSorter(graph).prepare()
+    except graphlib.CycleError as error:
+        circle = error.args[1][::-1]
+        raise circle_error([declaration.name for declaration in circle], circle[0].span) from None
+
+
+class _Checker:
+    def __init__(self, scope: Scope) -> None:
+        self._scope = scope
+        self.used: list[syntax.Declaration] = []
+
+    def declaration(self, node: syntax.Declaration) -> list[syntax.Declaration]:
+        _refuse_reserved(node.name, node.span)
+        local = self._ranges(node.family, frozenset()) if node.family else frozenset()
+        match node:
+            case syntax.Net():
+                pass
+            case syntax.Function():
+                self.visit(node.value, _declare(node.parameters))
+            case syntax.Solve():
+                net = self._scope.net_of(node)
+                if net in self._scope.outwards():
+                    raise ModelError(f"the net `{net.name}` cannot solve itself", node.net.span)
+                self.visit(node.net, frozenset())
+                self.bindings(node.bindings, net, local)
+            case syntax.Transition():
+                _check_clauses(node)
+                self._each((*node.inputs, *node.outputs, *node.inhibitors), local)
+                self._each((clause.value for clause in node.clauses), local)
+            case _:
+                self._each((child for child in syntax.children(node) if child is not node.family), local)
+        return self.used
+
+    def bindings(self, bindings: Sequence[syntax.Binding], target: Scope, local: frozenset[str]) -> None:
+        _declare([binding.name for binding in bindings])
+        params = [param.name for param in target.of_kind(syntax.Param)]
+        for binding in bindings:
+            name = binding.name
+            if name.name not in params:
+                hint = choices(name.name, params, "parameters")
+                if target.find(name.name):
+                    hint = f"to set it, declare it with `param` in `{target.name}`"
+                raise ModelError(f"`{target.name}` has no parameter `{name.name}`", name.span, hint)
+            self.visit(binding.value, local)
+
+    def _each(self, nodes: Iterable[syntax.Node], local: frozenset[str]) -> None:
+        for node in nodes:
+            self.visit(node, local)
+
+    def visit(self, node: syntax.Node, local: frozenset[str]) -> None:
+        match node:
+            case syntax.Name():
+                self._name(node, local)
+            case syntax.TokenCount(place=place):
+                self._place(place)
+            case syntax.Access():
+                self.visit(node.target, local)
+            case syntax.Generator():
+                self.visit(node.body, self._ranges(node.over, local))
+            case syntax.Index(target=syntax.Name(name=name)) if is_expectation(self._scope, name):
+                self._each(node.indices, local)
+            case syntax.Call(target=syntax.Name(name=name) as target) if name not in local:
+                self._name(target, local)
+                self._arguments(node, name)
+                self._each(node.arguments, local)
+            case _:
+                self._each(syntax.children(node), local)
+
+    def _ranges(self, node: syntax.Ranges, local: frozenset[str]) -> frozenset[str]:
+        _declare([each.variable for each in node.ranges])
+        for each in node.ranges:
+            for end in (each.first, each.last):
+                if isinstance(end, syntax.TokenCount):
+                    hint = "run over every value, and add a condition: `for i in 1..n if i <= #p`"
+                    raise ModelError("a range cannot depend on the marking", end.span, hint)
+                self.visit(end, local)
+            local |= {each.variable.name}
+        if node.condition:
+            self.visit(node.condition, local)
+        return local
+
+    def _name(self, node: syntax.Name, local: frozenset[str]) -> None:
+        if node.name in local:
+            return
+        if declaration := self._scope.find(node.name):
+            self.used.append(declaration)
+        elif node.name not in BUILTINS:
+            raise ModelError(f"unknown name `{node.name}`", node.span, self._suggestion(node.name, local))
+
+    def _suggestion(self, name: str, local: frozenset[str]) -> str:
+        if name in STATEMENTS or name in CLAUSES:
+            return f"`{name}` is read as a name here: a value is missing before it (`none`, for no arcs)"
+        if any(sign in name for sign in "²³¹⁰⁴⁵⁶⁷⁸⁹"):
+            return "write a power with `^`"
+        visible = [known for scope in self._scope.outwards() for known in scope.declarations]
+        if name.lower() in _OTHER_TONGUES and name.lower() not in map(str.lower, visible):
+            return _OTHER_TONGUES[name.lower()]
+        if match := nearest(name, [*BUILTINS, *visible, *sorted(local)]):
+            return f"did you mean `{match}`?"
+        for net in self._scope.nets.values():
+            if name in net.declarations:
+                return f"`{name}` is inside the net `{net.name}`; a `solve` of that net gives its measures"
+        return "declare it with `param`, `let` or `place`"
+
+    def _place(self, node: syntax.Name) -> None:
+        declaration = self._scope.declarations.get(node.name)
+        if isinstance(declaration, syntax.Place):
+            self.used.append(declaration)
+        elif declaration is not None:
+            message = f"`#` counts the tokens in a place, but `{node.name}` is a {declaration.kind}"
+            raise ModelError(message, node.span, "remove the `#`")
+        elif isinstance(self._scope.find(node.name), syntax.Place):
+            hint = "pass a number in through a parameter of the net"
+            raise ModelError(
+                f"the place `{node.name}` is outside the net `{self._scope.name}`", node.span, hint
+            )
+        else:
+            hint = choices(node.name, (place.name for place in self._scope.of_kind(syntax.Place)), "places")
+            raise ModelError(f"unknown place `{node.name}`", node.span, hint)
+
+    def _arguments(self, node: syntax.Call, name: str) -> None:
+        declaration = self._scope.find(name)
+        if isinstance(declaration, syntax.Function):
+            wanted = tuple(parameter.name for parameter in declaration.parameters)
+        elif declaration is not None:
+            raise not_callable(node, declaration)
+        elif name in FOLDS:
+            wanted = ("values",) * max(1, len(node.arguments))
+        elif name in FUNCTIONS:
+            wanted = FUNCTIONS[name]
+        else:
+            hint = f"write `{name}[...]`, with square brackets" if name in ("E", "P") else None
+            raise ModelError(f"`{name}` is not a function", node.target.span, hint)
+        if len(wanted) != len(node.arguments):
+            count = f"{len(wanted)} argument{'s' * (len(wanted) != 1)}"
+            hint = f"write `{name}({', '.join(wanted)})`"
+            raise ModelError(f"`{name}` takes {count}, but is given {len(node.arguments)}", node.span, hint)
+
+
+def is_expectation(scope: Scope, name: str) -> bool:
+    """Whether `name[...]` is the built-in `E` or `P`. Only a list or a family hides those."""
+    return name in ("E", "P") and _declared_rank(scope, name, frozenset()) == 0
+
+
+def _declared_rank(scope: Scope, name: str, seen: frozenset[str]) -> int:
+    """How many indices a name takes, as far as its declaration shows."""
+    declaration = scope.find(name)
+    if declaration is None or name in seen:
+        return 0
+    rank = len(declaration.family.ranges) if declaration.family else 0
+    return rank + (
+        _rank(scope, declaration.value, seen | {name}) if isinstance(declaration, _DEFINITIONS) else 0
+    )
+
+
+def _rank(scope: Scope, node: syntax.Node, seen: frozenset[str]) -> int:
+    match node:
+        case syntax.ListOf(items=items):
+            return 1 + (_rank(scope, items[0], seen) if items else 0)
+        case syntax.Name(name=name):
+            return _declared_rank(scope, name, seen)
+        case syntax.Index(target=target, indices=indices):
+            return max(0, _rank(scope, target, seen) - len(indices))
+        case syntax.Conditional(yes=inner) | syntax.Generator(body=inner) | syntax.Call(target=inner):
+            return _rank(scope, inner, seen)
+    return 0
+
+
+def not_callable(node: syntax.Call, declaration: syntax.Declaration) -> ModelError:
+    name = declaration.name
+    hint = "write `*` for a product, and `[...]` for an index"
+    if name in FUNCTIONS or name in FOLDS:
+        hint = f"it hides the built-in `{name}`; give the {declaration.kind} another name"
+    elif isinstance(declaration, syntax.Net):
+        hint = f"give it a name with `solve name = {name}(...)`, and use `name.measure`"
+    notes = [f"it is declared at {declaration.span}"]
+    return ModelError(f"`{name}` is a {declaration.kind}, not a function", node.target.span, hint, notes)
+
+
+def _refuse_reserved(name: str, span: Span) -> None:
+    if name in RESERVED:
+        raise ModelError(f"`{name}` is a reserved word", span, "choose another name")
+
+
+def _declare(names: Sequence[syntax.Name]) -> frozenset[str]:
+    seen: set[str] = set()
+    for name in names:
+        _refuse_reserved(name.name, name.span)
+        if name.name in seen:
+            raise ModelError(f"`{name.name}` is given twice", name.span, "keep one of them")
+        seen.add(name.name)
+    return frozenset(seen)
+
+
+def _check_clauses(node: syntax.Transition) -> None:
+    given: dict[str, syntax.Name] = {}
+    for word in (clause.name for clause in node.clauses):
+        if word.name in given:
+            hint = "join the conditions with `and`" if word.name == "guard" else "keep one of them"
+            raise ModelError(f"`{node.name}` has `{word.name}` twice", word.span, hint)
+        if node.immediate and word.name in (*_TIMINGS, "servers"):
+            hint = "use `weight` for its share, or declare it `timed`"
+            raise ModelError(
+                f"the immediate transition `{node.name}` cannot have `{word.name}`", word.span, hint
+            )
+        if not node.immediate and word.name == "weight":
+            hint = "timed transitions race by their rates; `weight` is for `immediate` ones"
+            raise ModelError(f"the timed transition `{node.name}` cannot have `weight`", word.span, hint)
+        given[word.name] = word
+    timings = [word for name, word in given.items() if name in _TIMINGS]
+    if len(timings) > 1:
+        message = f"`{node.name}` has both `{timings[0].name}` and `{timings[1].name}`"
+        raise ModelError(message, timings[1].span, "keep one of them")
+    if not timings and not node.immediate:
+        hint = "add one, as in `rate 2`, or declare it `immediate`"
+        raise ModelError(
+            f"the timed transition `{node.name}` needs a `rate`, `mean` or `delay`", node.span, hint
+        )

@@ -1,0 +1,219 @@
+"""Text to syntax tree."""
+
+from __future__ import annotations
+
+import functools
+import io
+import math
+from collections.abc import Callable
+from typing import Any
+
+import lark
+
+from petri.errors import ModelError
+from petri.language import syntax
+from petri.language.bundled import data_folder
+from petri.language.slips import syntax_error
+from petri.runtime import limits
+from petri.runtime.store import fetch, keep
+from petri.source import Source, Span
+
+_SPELLINGS = str.maketrans(
+    dict.fromkeys("−–‑", "-")
+    | dict.fromkeys("×·⋅∗", "*")
+    | dict.fromkeys("≤⩽", "<=")
+    | dict.fromkeys("≥⩾", ">=")
+    | {"÷": "/", "≠": "!=", "∞": "inf"}
+)
+_OPERATIONS = ("disjunction", "conjunction", "comparison", "sum", "product", "power")
+_SEQUENCES = ("arcs", "bindings", "stops", "references", "places")
+
+
+def parse_model(source: Source) -> tuple[syntax.Node, ...]:
+    return _statements(_parse(source, "model"))
+
+
+def parse_expression(source: Source) -> syntax.Node:
+    expression: syntax.Node = _parse(source, "expression")[0]
+    return expression
+
+
+@functools.cache
+def _parser() -> lark.Lark:
+    """The parser. Its tables take longer to build than a small model takes to solve, so they are kept."""
+    grammar = (data_folder("grammar") / "srn.lark").read_text("utf-8")
+    if stored := fetch("grammar", grammar + lark.__version__):
+        return lark.Lark.load(io.BytesIO(stored))
+    parser = lark.Lark(grammar, parser="lalr", start=["model", "expression"], propagate_positions=True)
+    parser.save(tables := io.BytesIO())
+    keep("grammar", grammar + lark.__version__, tables.getvalue())
+    return parser
+
+
+def _parse(source: Source, start: str) -> list[Any]:
+    try:
+        tree = _parser().parse(source.text, start=start)
+    except lark.UnexpectedInput as error:
+        raise syntax_error(source, error) from None
+    builder = _Builder(source)
+    return [builder.build(child, 0) for child in tree.children]
+
+
+def _statements(parts: list[Any]) -> tuple[syntax.Node, ...]:
+    return tuple(node for part in parts for node in (part if isinstance(part, tuple) else (part,)))
+
+
+def _text(string: lark.Token | None) -> str:
+    return string[1:-1] if string else ""
+
+
+class _Builder:
+    """One method for each rule of the grammar; it takes the span and the parts."""
+
+    def __init__(self, source: Source) -> None:
+        self._source = source
+
+    def build(self, tree: Any, depth: int) -> Any:
+        if not isinstance(tree, lark.Tree):
+            return tree
+        span = Span(self._source, tree.meta.start_pos, tree.meta.end_pos)
+        if depth > limits.NESTING:
+            hint = "name its parts with `let`, or use a list or a fold"
+            raise ModelError(f"this is nested past the limit of {limits.NESTING} levels", span, hint)
+        parts = [self.build(child, depth + 1) for child in tree.children]
+        if tree.data in _SEQUENCES:
+            return tuple(parts)
+        if tree.data in _OPERATIONS:
+            operators = tuple(token.translate(_SPELLINGS) for token in parts[1::2])
+            return syntax.Operation(span, tuple(parts[::2]), operators)
+        method: Callable[..., Any] = getattr(self, f"_{tree.data}")
+        return method(span, *parts)
+
+    def _word(self, token: Any) -> syntax.Name:
+        return syntax.Name(Span(self._source, token.start_pos, token.end_pos), token.translate(_SPELLINGS))
+
+    def _head(self, token: lark.Token, family: Any = None) -> tuple[Span, str, syntax.Ranges | None]:
+        name = self._word(token)
+        return name.span, name.name, family
+
+    def _number(self, span: Span, token: lark.Token) -> syntax.Node:
+        text = token.translate(_SPELLINGS)
+        value = float(text)
+        if math.isinf(value) or (value == 0 and text.lower().partition("e")[0].strip("0.")):
+            hint = "numbers run from about 1e-308 to 1e308; infinity is `inf`"
+            raise ModelError("this number is out of range", span, hint)
+        return syntax.Number(span, value)
+
+    def _name(self, span: Span, token: lark.Token) -> syntax.Node:
+        return self._word(token)
+
+    def _tokens(self, span: Span, token: lark.Token) -> syntax.Node:
+        return syntax.TokenCount(span, self._word(token))
+
+    def _group(self, span: Span, inner: syntax.Node) -> syntax.Node:
+        return inner
+
+    def _list(self, span: Span, *items: syntax.Node) -> syntax.Node:
+        return syntax.ListOf(span, items)
+
+    def _negate(self, span: Span, operand: syntax.Node) -> syntax.Node:
+        return syntax.Unary(span, "not", operand)
+
+    def _minus(self, span: Span, sign: lark.Token, operand: syntax.Node) -> syntax.Node:
+        return syntax.Unary(span, "negative", operand)
+
+    def _conditional(self, span: Span, *parts: syntax.Node) -> syntax.Node:
+        return syntax.Conditional(span, *parts)
+
+    def _index(self, span: Span, target: syntax.Node, *indices: syntax.Node) -> syntax.Node:
+        return syntax.Index(span, target, indices)
+
+    def _call(self, span: Span, target: syntax.Node, *arguments: syntax.Node) -> syntax.Node:
+        return syntax.Call(span, target, arguments)
+
+    def _member(self, span: Span, target: syntax.Node, member: lark.Token) -> syntax.Node:
+        return syntax.Access(span, target, self._word(member))
+
+    def _generator(self, span: Span, body: syntax.Node, over: syntax.Ranges) -> syntax.Node:
+        return syntax.Generator(span, body, over)
+
+    def _range(self, span: Span, variable: lark.Token, *ends: syntax.Node) -> syntax.Node:
+        return syntax.Range(span, self._word(variable), *ends)
+
+    def _ranges(self, span: Span, *parts: Any) -> syntax.Node:
+        return syntax.Ranges(span, parts[:-1], parts[-1])
+
+    def _binding(self, span: Span, name: lark.Token, value: syntax.Node) -> syntax.Node:
+        return syntax.Binding(span, self._word(name), value)
+
+    _clause = _binding
+
+    def _inhibit(self, span: Span, arcs: tuple[syntax.Node, ...]) -> tuple[syntax.Node, ...]:
+        return arcs
+
+    def _reference(self, span: Span, name: lark.Token, *indices: syntax.Node) -> syntax.Node:
+        return syntax.Index(span, self._word(name), indices) if indices else self._word(name)
+
+    def _stop(
+        self, span: Span, reference: syntax.Node, discipline: str, *exceptions: syntax.Stop
+    ) -> syntax.Node:
+        return syntax.Stop(span, reference, str(discipline), exceptions)
+
+    _exception = _stop
+
+    def _param(self, span: Span, name: lark.Token, value: syntax.Node, text: Any) -> syntax.Node:
+        return syntax.Param(*self._head(name), value, _text(text))
+
+    def _let(self, span: Span, name: lark.Token, family: Any, value: syntax.Node) -> syntax.Node:
+        return syntax.Let(*self._head(name, family), value)
+
+    def _function(self, span: Span, name: lark.Token, *parts: Any) -> syntax.Node:
+        return syntax.Function(*self._head(name), tuple(map(self._word, parts[:-1])), parts[-1])
+
+    def _place(self, span: Span, name: lark.Token, family: Any, *counts: Any) -> syntax.Node:
+        return syntax.Place(*self._head(name, family), *counts)
+
+    def _measure(
+        self, span: Span, name: lark.Token, family: Any, value: syntax.Node, text: Any
+    ) -> syntax.Node:
+        return syntax.Measure(*self._head(name, family), value, _text(text))
+
+    def _transition(self, span: Span, kind: str, name: lark.Token, family: Any, *parts: Any) -> syntax.Node:
+        inputs, outputs, *rest = parts
+        inhibitors = tuple(arc for part in rest if isinstance(part, tuple) for arc in part)
+        clauses = tuple(part for part in rest if isinstance(part, syntax.Binding))
+        head = self._head(name, family)
+        return syntax.Transition(*head, kind == "immediate", inputs, outputs, inhibitors, clauses)
+
+    def _net(self, span: Span, name: lark.Token, *statements: Any) -> syntax.Node:
+        return syntax.Net(*self._head(name), _statements(list(statements)))
+
+    def _solve(
+        self, span: Span, name: lark.Token, family: Any, net: lark.Token, bindings: Any
+    ) -> syntax.Node:
+        return syntax.Solve(*self._head(name, family), self._word(net), bindings or ())
+
+    def _fixpoint(self, span: Span, name: lark.Token, family: Any, *parts: syntax.Node) -> syntax.Node:
+        return syntax.Fixpoint(*self._head(name, family), *parts)
+
+    def _passage(self, span: Span, name: lark.Token, sources: Any, until: syntax.Node) -> syntax.Node:
+        return syntax.Passage(*self._head(name), sources or (), until)
+
+    def _tagged(self, span: Span, name: lark.Token, *parts: Any) -> syntax.Node:
+        return syntax.Tagged(*self._head(name), *parts)
+
+    def _override(self, span: Span, declared: Any) -> tuple[syntax.Node, ...]:
+        declarations = declared if isinstance(declared, tuple) else (declared,)
+        return tuple(syntax.Override(declaration.span, declaration) for declaration in declarations)
+
+    def _include(self, span: Span, file: lark.Token) -> syntax.Node:
+        return syntax.Include(self._word(file).span, _text(file))
+
+    def _start_steady(self, span: Span) -> syntax.Node:
+        return syntax.StartSteady(span)
+
+    def _phase(self, span: Span, time: syntax.Node, bindings: tuple[syntax.Binding, ...]) -> syntax.Node:
+        return syntax.Phase(span, time, bindings)
+
+    def _assertion(self, span: Span, condition: syntax.Node, text: Any) -> syntax.Node:
+        return syntax.Assertion(condition.span, condition, _text(text))

@@ -1,0 +1,131 @@
+"""A model as the user has set it up: its text, parameter values, and the net and measures asked for.
+
+These hold only syntax and numbers, so they can be sent to another process.
+"""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from petri.errors import UsageError, choices
+from petri.language import syntax
+from petri.language.instance import Settings
+from petri.language.names import check_expression
+from petri.language.parser import parse_expression
+from petri.language.scope import Scope
+from petri.language.values import Value
+from petri.net.expr import Const
+from petri.runtime.text import normalise
+from petri.source import Source
+
+_NAMED = re.compile(r"\s*([^\W\d]\w*)\s*=(?!=)")
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    file: Scope
+    settings: Settings = field(default_factory=dict)
+    net: str | None = None  # a `net`, or a member of a `solve`, to analyse alone
+
+    @property
+    def scope(self) -> Scope:
+        """The scope whose measures are reported."""
+        if self.net is None:
+            return self.file
+        declaration = self.file.declarations[self.net.partition("[")[0]]
+        return (
+            self.file.net_of(declaration)
+            if isinstance(declaration, syntax.Solve)
+            else self.file.nets[self.net]
+        )
+
+    @property
+    def params(self) -> dict[str, syntax.Param]:
+        """The parameters that can be set: those of the file and, hiding them, those of the chosen net."""
+        return {
+            param.name: param for scope in (self.file, self.scope) for param in scope.of_kind(syntax.Param)
+        }
+
+    def with_net(self, name: str) -> Problem:
+        name, solves = name.replace(" ", ""), [solve.name for solve in self.file.of_kind(syntax.Solve)]
+        if name not in self.file.nets and name.partition("[")[0] not in solves:
+            hint = choices(name, [*self.file.nets, *solves], "nets")
+            raise UsageError(f"`{self.file.name}` has no net `{name}`", hint=hint)
+        return replace(self, net=name)
+
+    def with_params(self, values: Mapping[str, Any]) -> Problem:
+        """A value is a number, a list of them, or the text of an expression."""
+        settings, params = dict(self.settings), self.params
+        for given, value in values.items():
+            name = normalise(str(given))
+            if name not in params:
+                hint = choices(name, params, "parameters")
+                if declaration := self.scope.find(name):
+                    hint = f"`{name}` is a {declaration.kind}; only a `param` can be set"
+                raise UsageError(f"`{self.scope.name}` has no parameter `{name}`", hint=hint)
+            owner = self.scope if self.scope.declarations.get(name) is params[name] else self.file
+            settings[name] = (
+                argument(value, f"-p {name}", owner) if isinstance(value, str) else _value(name, value)
+            )
+        return replace(self, settings=settings)
+
+
+@dataclass(frozen=True)
+class Selection:
+    """The measures to report."""
+
+    names: tuple[str, ...] | None = None  # None for all that the model declares
+    expressions: tuple[str, ...] = ()  # more of them, each `expression` or `name = expression`
+    everything: bool = False  # also the tokens of each place and the throughput of each transition
+
+    @classmethod
+    def of(
+        cls,
+        measures: str | Iterable[str] | None,
+        expressions: str | Iterable[str] = (),
+        everything: bool = False,
+    ) -> Selection:
+        names = None if measures is None else (measures,) if isinstance(measures, str) else tuple(measures)
+        return cls(names, (expressions,) if isinstance(expressions, str) else tuple(expressions), everything)
+
+
+def argument(text: str, option: str, scope: Scope) -> syntax.Node:
+    """An expression that was given in an option or a call."""
+    node = parse_expression(Source(option, normalise(text), is_argument=True))
+    check_expression(scope, node)
+    return node
+
+
+def named_expression(text: str, scope: Scope) -> tuple[str, syntax.Node]:
+    """`name = expression`, or an expression that is its own name."""
+    named = _NAMED.match(text)
+    node = argument(text[named.end() :].strip() if named else text, "-e", scope)
+    return named[1] if named else " ".join(text.split()), node
+
+
+def _value(name: str, value: Any) -> Value:
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple | range):
+        return tuple(_value(name, item) for item in value)
+    if (
+        not isinstance(value, numbers.Real)
+        or (abs(value) > 1e308 and abs(value) != math.inf)
+        or math.isnan(value)
+    ):
+        hint = "give a number, a list of numbers, or an expression as text"
+        raise UsageError(f"the parameter `{name}` cannot be {value!r}", hint=hint)
+    return Const(float(value) + 0.0)
+
+
+def as_python(value: Value) -> Any:
+    """The value of a parameter as a number or a list. Whole numbers are integers."""
+    if isinstance(value, tuple):
+        return [as_python(item) for item in value]
+    assert isinstance(value, Const)
+    return int(value.value) if value.value.is_integer() and abs(value.value) < 2**53 else value.value

@@ -1,0 +1,181 @@
+"""The declarations of a file or a `net`, with its includes brought in and its overrides applied."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import TypeVar
+
+from petri.errors import ModelError, choices, nearest
+from petri.language import syntax
+from petri.language.bundled import bundled_model, bundled_models
+from petri.language.parser import parse_model
+from petri.runtime import limits
+from petri.runtime.text import read_text
+from petri.source import Source
+
+Kind = TypeVar("Kind", bound=syntax.Declaration)
+
+
+@dataclass(eq=False)
+class Scope:
+    name: str
+    parent: Scope | None = None
+    declarations: dict[str, syntax.Declaration] = field(default_factory=dict)
+    nets: dict[str, Scope] = field(default_factory=dict)
+    assertions: list[syntax.Assertion] = field(default_factory=list)
+    phases: list[syntax.Phase] = field(default_factory=list)
+    starts_steady: bool = False
+    sources: list[Source] = field(default_factory=list)  # every file that was read for it
+
+    def of_kind(self, kind: type[Kind]) -> list[Kind]:
+        return [declaration for declaration in self.declarations.values() if isinstance(declaration, kind)]
+
+    def outwards(self) -> Iterator[Scope]:
+        scope: Scope | None = self
+        while scope is not None:
+            yield scope
+            scope = scope.parent
+
+    def owner(self, name: str) -> Scope | None:
+        """The innermost scope that declares a name."""
+        return next((scope for scope in self.outwards() if name in scope.declarations), None)
+
+    def find(self, name: str) -> syntax.Declaration | None:
+        owner = self.owner(name)
+        return owner.declarations[name] if owner else None
+
+    def net_of(self, solve: syntax.Solve) -> Scope:
+        owner = self.owner(solve.net.name)
+        if owner is None or solve.net.name not in owner.nets:
+            known = [name for scope in self.outwards() for name in scope.nets]
+            hint = choices(solve.net.name, known, "nets")
+            raise ModelError(f"there is no net `{solve.net.name}`", solve.net.span, hint)
+        return owner.nets[solve.net.name]
+
+
+@dataclass(frozen=True, eq=False)
+class _File:
+    """Statements, and where they stand."""
+
+    statements: Sequence[syntax.Node]
+    path: Path | None
+    includers: tuple[Path | None, ...] = ()
+
+
+def build_scope(source: Source, name: str, path: Path | None = None) -> Scope:
+    """The scope of a model. Its includes are looked up beside `path`, or in the current folder."""
+    scope = Scope(name, sources=[source])
+    _Assembler(scope, {}).assemble(_File(parse_model(source), path))
+    return scope
+
+
+class _Assembler:
+    def __init__(self, scope: Scope, parsed: dict[Path, Sequence[syntax.Node]]) -> None:
+        self._scope = scope
+        self._parsed = parsed
+        self._included: dict[Path, _File] = {}
+        self._sees: dict[_File, set[_File]] = {}  # the files that each includes, directly or not
+        self._declared: dict[str, list[tuple[syntax.Declaration, _File]]] = {}
+        self._overrides: dict[str, list[tuple[syntax.Declaration, _File]]] = {}
+
+    def assemble(self, file: _File) -> None:
+        self._gather(file)
+        for name, overrides in self._overrides.items():
+            if name not in self._declared:
+                match = nearest(name, self._declared)
+                hint = f"did you mean `{match}`?" if match else "remove `override` to declare it anew"
+                raise ModelError(f"there is no included `{name}` to override", overrides[0][0].span, hint)
+        for name in self._declared:
+            declaration, home = self._winner(name)
+            self._scope.declarations[name] = declaration
+            if isinstance(declaration, syntax.Net):
+                inner = self._scope.nets[name] = Scope(name, self._scope, sources=self._scope.sources)
+                _Assembler(inner, self._parsed).assemble(replace(home, statements=declaration.statements))
+
+    def _gather(self, file: _File) -> None:
+        self._sees[file] = set()
+        for statement in file.statements:
+            match statement:
+                case syntax.Include():
+                    self._include(statement, file)
+                case syntax.Override(declaration=declaration):
+                    self._overrides.setdefault(declaration.name, []).append((declaration, file))
+                case syntax.Declaration():
+                    self._declared.setdefault(statement.name, []).append((statement, file))
+                case syntax.Assertion():
+                    self._scope.assertions.append(statement)
+                case syntax.Phase():
+                    self._scope.phases.append(statement)
+                case syntax.StartSteady():
+                    self._scope.starts_steady = True
+
+    def _include(self, statement: syntax.Include, file: _File) -> None:
+        path = _locate(statement, file.path)
+        key, trail = path.resolve(), (*file.includers, file.path and file.path.resolve())
+        if key in trail:
+            if self._scope.parent is None:
+                return  # its statements are already here
+            raise ModelError(f"`{statement.file}` includes itself inside a net, without end", statement.span)
+        if len(trail) > limits.INCLUDE_DEPTH:
+            raise ModelError(f"includes are nested past the limit of {limits.INCLUDE_DEPTH}", statement.span)
+        if key not in self._parsed:
+            source = Source(str(path), read_text(path))
+            self._scope.sources.append(source)
+            self._parsed[key] = parse_model(source)
+        if key not in self._included:
+            self._included[key] = _File(self._parsed[key], path, trail)
+            self._gather(self._included[key])
+        self._sees[file] |= {self._included[key], *self._sees[self._included[key]]}
+
+    def _winner(self, name: str) -> tuple[syntax.Declaration, _File]:
+        """The declaration that stands: that of the file that includes all others that declare the name."""
+        declared, overrides = self._declared[name], self._overrides.get(name, [])
+        if len(declared) > 1:
+            (first, first_home), (second, second_home) = declared[:2]
+            if second_home in self._sees[first_home]:
+                first, second = second, first
+            raise ModelError(
+                f"`{name}` is declared twice",
+                second.span,
+                "choose another name; to replace a declaration of an included file, put `override` before it",
+                [f"it is also declared at {first.span}"],
+            )
+        original, home = declared[0]
+        for declaration, file in overrides:
+            if file is home or file in self._sees[home]:
+                hint = (
+                    "`override` replaces a declaration of an included file; change this one where it stands"
+                )
+                notes = [f"it is declared at {original.span}"]
+                raise ModelError(f"there is no included `{name}` to override", declaration.span, hint, notes)
+        standing = [
+            pair for pair in overrides if not any(pair[1] in self._sees[file] for _, file in overrides)
+        ]
+        if len(standing) > 1:
+            hint = "keep one, or override it in the file that includes both"
+            notes = [f"it is also overridden at {standing[0][0].span}"]
+            raise ModelError(f"`{name}` is overridden twice", standing[1][0].span, hint, notes)
+        declaration, home = standing[0] if standing else declared[0]
+        if isinstance(declaration, syntax.Param) and isinstance(original, syntax.Param):
+            declaration = replace(declaration, description=declaration.description or original.description)
+        return declaration, home
+
+
+def _locate(statement: syntax.Include, includer: Path | None) -> Path:
+    folder = includer.parent if includer else Path()
+    beside, bundled = folder / statement.file.replace("\\", "/"), bundled_model(statement.file)
+    try:
+        # A user's iaas.srn that includes "iaas.srn" means the bundled one.
+        if beside.is_file() and not (bundled and includer and beside.resolve() == includer.resolve()):
+            return beside
+        neighbours = [path.name for path in beside.parent.glob("*.[sS][rR][nN]")]
+    except (OSError, ValueError):
+        neighbours = []
+    if bundled:
+        return bundled
+    match = nearest(beside.name, [*neighbours, *(path.name for path in bundled_models().values())])
+    hint = f"did you mean `{match}`?" if match else "`petri models` lists the bundled ones"
+    message = f"cannot find `{statement.file}`, beside this file or among the bundled models"
+    raise ModelError(message, statement.span, hint)

@@ -1,0 +1,214 @@
+"""From the declarations of places, transitions and tagged customers to the parts of a net."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Sequence
+
+from petri.errors import ModelError
+from petri.language import syntax
+from petri.language.expressions import Evaluator, Names
+from petri.language.values import Element, Family, as_number, elements, refuse_statistics
+from petri.net.algebra import ONE, ZERO, apply, checked, choose, is_const, times
+from petri.net.delays import Delay
+from petri.net.expr import (
+    COUNT,
+    COUNT_OR_INF,
+    MEAN_TIME,
+    NON_NEGATIVE,
+    WHOLE,
+    Activity,
+    Const,
+    Dead,
+    Domain,
+    Expr,
+    Fault,
+    walk,
+)
+from petri.net.firing import endless_servers
+from petri.net.net import Arc, Net, Place, Transition
+from petri.net.statistics import Stop, Tagged
+from petri.source import Span
+
+_CLAUSES: dict[str, tuple[str, Domain | None]] = {
+    "rate": ("the rate of", NON_NEGATIVE),
+    "weight": ("the weight of", NON_NEGATIVE),
+    "mean": ("the mean time of", MEAN_TIME),
+    "servers": ("the number of servers of", COUNT_OR_INF),
+    "guard": ("the guard of", None),
+}
+
+
+def build_place(evaluator: Evaluator, node: syntax.Place, name: str, names: Names) -> Place:
+    tokens, capacity = 0.0, math.inf
+    if node.capacity:
+        capacity = evaluator.constant(node.capacity, names, f"the capacity of `{name}`", COUNT_OR_INF)
+    if node.tokens:
+        tokens = evaluator.constant(node.tokens, names, f"the number of tokens in `{name}`", COUNT)
+        if tokens > capacity:
+            message = f"`{name}` starts with {tokens:.0f} tokens, more than its capacity of {capacity:.0f}"
+            raise ModelError(message, node.tokens.span, "start with fewer, or raise the capacity")
+    return Place(name, int(tokens), None if capacity == math.inf else int(capacity), node.span)
+
+
+def build_transition(
+    evaluator: Evaluator, node: syntax.Transition, name: str, names: Names, index: int
+) -> Transition:
+    parts: dict[str, Expr] = {}
+    delay, priority = None, 1
+    for clause in node.clauses:
+        word, value = clause.name.name, clause.value
+        if word == "priority":
+            priority = int(evaluator.constant(value, names, f"the priority of `{name}`", WHOLE))
+        elif word == "delay":
+            delay = _delay(evaluator, value, names)
+        else:
+            role, domain = _CLAUSES[word]
+            expr = _of_marking(evaluator.number(value, names), value.span, f"{role} `{name}`")
+            parts[word] = checked(expr, domain, f"{role} `{name}`", value.span) if domain else expr
+    if "mean" in parts:
+        parts["rate"] = apply("/", ONE, parts["mean"])
+    inputs, outputs, inhibitors = (
+        tuple(arc for item in side for arc in _Arcs(evaluator, name).read(item, names, ONE))
+        for side in (node.inputs, node.outputs, node.inhibitors)
+    )
+    transition = Transition(
+        name,
+        node.immediate,
+        inputs,
+        outputs,
+        inhibitors,
+        guard=parts.get("guard", ONE),
+        speed=parts.get("rate") or parts.get("weight") or ONE,
+        delay=delay,
+        servers=parts.get("servers", ONE),
+        priority=priority,
+        span=node.span,
+        origin=index,
+        clauses={
+            clause.name.name: clause.span.text.removeprefix(clause.name.name).strip()
+            for clause in node.clauses
+        },
+    )
+    if not inputs and is_const(transition.servers, math.inf):
+        raise endless_servers(transition)
+    return transition
+
+
+def _delay(evaluator: Evaluator, node: syntax.Node, names: Names) -> Delay:
+    delay = evaluator.value(node, names)
+    if isinstance(delay, Fault):
+        raise delay.error
+    if not isinstance(delay, Delay):
+        text = node.span.text
+        hint = (
+            f"write `delay deterministic({text})` for a fixed time, or `mean {text}` for an exponential one"
+        )
+        raise ModelError("`delay` takes a distribution, such as `erlang(3, 2.5)`", node.span, hint)
+    return delay
+
+
+def _of_marking(expr: Expr, span: Span, subject: str) -> Expr:
+    """A part of a transition: it may read tokens, and nothing that itself follows from the transitions."""
+    refuse_statistics(expr, span, subject)
+    if expr.marked and any(isinstance(node, Activity | Dead) for node in walk([expr])):
+        hint = "these are for rewards; name the condition with `let`, and use that in both places"
+        raise ModelError(f"{subject} cannot use `enabled`, `rate` or `dead`", span, hint)
+    return expr
+
+
+class _Arcs:
+    def __init__(self, evaluator: Evaluator, transition: str) -> None:
+        self._evaluator = evaluator
+        self._subject = f"the multiplicity of an arc of `{transition}`"
+
+    def read(self, node: syntax.Node, names: Names, factor: Expr, whole: Span | None = None) -> Iterator[Arc]:
+        """The arcs of one item of an arc list, each `factor` times."""
+        if is_const(factor, 0):
+            return
+        match node:
+            case syntax.Name(name="none"):
+                pass
+            case syntax.Generator():
+                for inner, condition in self._evaluator.iterate(node.over, names):
+                    yield from self.read(node.body, inner, choose(condition, factor, ZERO), whole)
+            case syntax.Conditional():
+                condition = self._evaluator.number(node.condition, names)
+                yield from self.read(node.yes, names, choose(condition, factor, ZERO), node.span)
+                yield from self.read(node.no, names, choose(condition, ZERO, factor), node.span)
+            case syntax.Operation(operators=(*_, "*")):
+                yield from self.read(
+                    node.operands[-1], names, times(factor, self._count(node, names)), node.span
+                )
+            case syntax.Operation(operators=("+" | "-", *_)):
+                hint = "write `a, b -> c`; a sum as a multiplicity goes in brackets, as in `(n + 1) * p`"
+                raise ModelError("arcs are separated by commas, and cannot be added", node.span, hint)
+            case _:
+                span = whole or node.span
+                count = checked(_of_marking(factor, span, self._subject), COUNT, self._subject, span)
+                if isinstance(count, Fault):
+                    raise count.error
+                if not is_const(count, 0):
+                    yield Arc(self._place(node, names), count)
+
+    def _count(self, node: syntax.Operation, names: Names) -> Expr:
+        *factors, _ = node.operands
+        if len(factors) > 1:
+            return self._evaluator.number(
+                syntax.Operation(node.span, tuple(factors), node.operators[:-1]), names
+            )
+        count = self._evaluator.value(factors[0], names)
+        if isinstance(count, Element) and isinstance(node.operands[-1], syntax.Number):
+            hint = f"write `{node.operands[-1].span.text} * {factors[0].span.text}`"
+            raise ModelError("the place comes last in an arc", node.span, hint)
+        return as_number(count, factors[0].span)
+
+    def _place(self, node: syntax.Node, names: Names) -> int:
+        value = self._evaluator.value(node, names)
+        if isinstance(value, Family | tuple):
+            text = node.span.text
+            hint = f"write `{text}[i]` for one, or `({text}[i] for i in 1..n)` for an arc to each"
+            raise ModelError(f"an arc has one place, but `{text}` is a family", node.span, hint)
+        if isinstance(value, Const) and isinstance(node, syntax.Number):
+            raise ModelError("an arc needs a place", node.span, "write `2 * p`, or `none` for no arcs")
+        return elements(value, "place", node.span)[0]
+
+
+def references(evaluator: Evaluator, nodes: Sequence[syntax.Node], names: Names, kind: str) -> frozenset[int]:
+    found = [elements(evaluator.value(node, names), kind, node.span) for node in nodes]
+    if nodes and not any(found):
+        raise ModelError(
+            f"`{nodes[0].span.text}` is an empty family, and a {kind} is needed here", nodes[0].span
+        )
+    return frozenset().union(*found)
+
+
+def build_tagged(evaluator: Evaluator, node: syntax.Tagged, names: Names, net: Net) -> Tagged:
+    def touching(nodes: Sequence[syntax.Node], side: str, places: set[int], complaint: str) -> frozenset[int]:
+        for reference in nodes:
+            transitions = [
+                net.transitions[t] for t in references(evaluator, [reference], names, "transition")
+            ]
+            if not any(arc.place in places for t in transitions for arc in getattr(t, side)):
+                hint = "list every place on the customer's way after `through`"
+                raise ModelError(f"`{reference.span.text}` {complaint}", reference.span, hint)
+        return references(evaluator, nodes, names, "transition")
+
+    stops: dict[int, Stop] = {}
+    for stop in node.stops:
+        places = set(elements(evaluator.value(stop.reference, names), "place", stop.reference.span))
+        exceptions: dict[int, str] = {}
+        for exception in stop.exceptions:
+            complaint = f"takes no token from `{stop.reference.span.text}`"
+            for transition in touching([exception.reference], "inputs", places, complaint):
+                if exceptions.setdefault(transition, exception.discipline) != exception.discipline:
+                    raise ModelError(
+                        "this transition has two disciplines", exception.span, "keep one of them"
+                    )
+        for place in sorted(places):
+            if place in stops:
+                raise ModelError(f"`{net.places[place].name}` is listed twice", stop.span, "keep one of them")
+            stops[place] = Stop(place, stop.discipline, exceptions)
+    sources = touching(node.sources, "outputs", set(stops), "puts no token into a `through` place")
+    until = touching(node.until, "inputs", set(stops), "takes no token from a `through` place")
+    return Tagged(node.name, sources, tuple(stops.values()), until, node.span)

@@ -1,0 +1,233 @@
+"""The syntax tree of a .srn file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from petri.source import Span
+
+
+@dataclass(frozen=True, eq=False)
+class Node:
+    span: Span
+
+
+@dataclass(frozen=True, eq=False)
+class Number(Node):
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Name(Node):
+    name: str
+
+
+@dataclass(frozen=True, eq=False)
+class TokenCount(Node):
+    place: Name
+
+
+@dataclass(frozen=True, eq=False)
+class ListOf(Node):
+    items: tuple[Node, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Unary(Node):
+    operator: str
+    operand: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Operation(Node):
+    """Operands joined by operators of one precedence, read from the left."""
+
+    operands: tuple[Node, ...]
+    operators: tuple[str, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Conditional(Node):
+    condition: Node
+    yes: Node
+    no: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Index(Node):
+    target: Node
+    indices: tuple[Node, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Call(Node):
+    target: Node
+    arguments: tuple[Node, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Access(Node):
+    target: Node
+    member: Name
+
+
+@dataclass(frozen=True, eq=False)
+class Range(Node):
+    variable: Name
+    first: Node
+    last: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges(Node):
+    ranges: tuple[Range, ...]
+    condition: Node | None
+
+
+@dataclass(frozen=True, eq=False)
+class Generator(Node):
+    body: Node
+    over: Ranges
+
+
+@dataclass(frozen=True, eq=False)
+class Binding(Node):
+    """`name = value`, or a clause of a transition."""
+
+    name: Name
+    value: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration(Node):
+    """Its span is that of its name."""
+
+    kind: ClassVar[str]
+    name: str
+    family: Ranges | None
+
+
+@dataclass(frozen=True, eq=False)
+class Param(Declaration):
+    kind = "parameter"
+    value: Node
+    description: str
+
+
+@dataclass(frozen=True, eq=False)
+class Let(Declaration):
+    kind = "let"
+    value: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Function(Declaration):
+    kind = "function"
+    parameters: tuple[Name, ...]
+    value: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Place(Declaration):
+    kind = "place"
+    tokens: Node | None
+    capacity: Node | None
+
+
+@dataclass(frozen=True, eq=False)
+class Transition(Declaration):
+    kind = "transition"
+    immediate: bool
+    inputs: tuple[Node, ...]
+    outputs: tuple[Node, ...]
+    inhibitors: tuple[Node, ...]
+    clauses: tuple[Binding, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Measure(Declaration):
+    kind = "measure"
+    value: Node
+    description: str
+
+
+@dataclass(frozen=True, eq=False)
+class Net(Declaration):
+    kind = "net"
+    statements: tuple[Node, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Solve(Declaration):
+    kind = "submodel"
+    net: Name
+    bindings: tuple[Binding, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Fixpoint(Declaration):
+    kind = "fixpoint"
+    value: Node
+    guess: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Passage(Declaration):
+    kind = "passage"
+    sources: tuple[Node, ...]
+    until: Node
+
+
+@dataclass(frozen=True, eq=False)
+class Stop(Node):
+    """A place and its discipline; among the exceptions, a transition and its discipline."""
+
+    reference: Node
+    discipline: str
+    exceptions: tuple[Stop, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Tagged(Declaration):
+    kind = "tagged customer"
+    sources: tuple[Node, ...]
+    stops: tuple[Stop, ...]
+    until: tuple[Node, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Override(Node):
+    declaration: Declaration
+
+
+@dataclass(frozen=True, eq=False)
+class Include(Node):
+    file: str
+
+
+@dataclass(frozen=True, eq=False)
+class StartSteady(Node):
+    pass
+
+
+@dataclass(frozen=True, eq=False)
+class Phase(Node):
+    time: Node
+    bindings: tuple[Binding, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Assertion(Node):
+    condition: Node
+    message: str
+
+
+def children(node: Node) -> list[Node]:
+    """The nodes directly inside one, in the order of its fields."""
+    found: list[Node] = []
+    for value in vars(node).values():
+        found += [
+            item for item in (value if isinstance(value, tuple) else (value,)) if isinstance(item, Node)
+        ]
+    return found

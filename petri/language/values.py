@@ -1,0 +1,216 @@
+"""What an expression can stand for, and reading it as what its position needs."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+
+from petri.errors import ModelError
+from petri.language import syntax
+from petri.net.algebra import checked, minus, pick
+from petri.net.delays import Delay
+from petri.net.expr import WHOLE, Const, Domain, Expr, Fault
+from petri.net.statistics import Passage, Tagged
+from petri.source import Span
+
+Key = tuple[int, ...]  # the indices of a member of a family; empty for what is no family
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    name: str
+    kind: str
+    dimensions: int
+    keys: Mapping[Key, object]
+    member: Callable[[Key], Value]
+
+
+@dataclass(frozen=True)
+class Element:
+    """A place or a transition."""
+
+    kind: str
+    index: int
+
+
+@dataclass(frozen=True, eq=False)
+class Submodel:
+    measure: Callable[[syntax.Name], Value]
+
+
+@dataclass(frozen=True, eq=False)
+class RandomTime:
+    """A passage or tagged time; with `member`, a member of it that still waits for its argument."""
+
+    subject: Passage | Tagged
+    completed: bool = False
+    member: str | None = None
+
+
+Value = Expr | tuple["Value", ...] | Family | Element | Submodel | RandomTime | Delay
+
+
+def label(name: str, key: Key) -> str:
+    return f"{name}[{','.join(map(str, key))}]" if key else name
+
+
+def as_number(value: Value, span: Span) -> Expr:
+    if isinstance(value, Expr):
+        return value
+    what, hint = _explain(value, span.text)
+    raise ModelError(f"a number is needed here, but `{span.text}` is {what}", span, hint)
+
+
+def _explain(value: Value, text: str) -> tuple[str, str]:
+    match value:
+        case Element(kind="place"):
+            return "a place", f"write `#{text}` for the tokens in it"
+        case Family(kind="place"):
+            return (
+                "a family of places",
+                f"write `#{text}[i]` for the tokens in one, or `#{text}` for their sum",
+            )
+        case Element() | Family(kind="transition"):
+            return (
+                "a transition",
+                f"write `throughput({text})`, or in a reward `rate({text})` or `enabled({text})`",
+            )
+        case Family() | tuple():
+            kind = "a family" if isinstance(value, Family) else "a list"
+            return kind, f"pick one with `{text}[i]`, or add them with `sum({text})`"
+        case Submodel():
+            return "a submodel", f"name one of its measures, as in `{text}.measure`"
+        case RandomTime(member=None):
+            return "a random time", f"name a member, as in `{text}.mean` or `{text}.cdf(60)`"
+        case RandomTime():
+            return "a function", f"give it its argument, as in `{text}(1)`"
+    return "a distribution", "it belongs after `delay`"
+
+
+def as_constant(value: Value, span: Span, subject: str, domain: Domain | None = None) -> float:
+    expr = as_number(value, span)
+    if expr.marked:
+        raise ModelError(f"{subject} cannot depend on the marking", span, "use parameters and numbers here")
+    refuse_statistics(expr, span, subject)
+    if domain is not None:
+        expr = checked(expr, domain, subject, span)
+    if isinstance(expr, Fault):
+        raise expr.error
+    assert isinstance(expr, Const)
+    return expr.value
+
+
+def refuse_statistics(expr: Expr, span: Span, subject: str) -> None:
+    if expr.measured:
+        raise ModelError(
+            f"{subject} cannot depend on a statistic of the net itself",
+            span,
+            "to feed a result back into the net, declare an unknown: `fixpoint x = measure from 1`",
+        )
+
+
+def flatten(value: Value) -> list[Value]:
+    """The items of a list or the members of a family; anything else is its own one item."""
+    if isinstance(value, Family):
+        return [item for key in value.keys for item in flatten(value.member(key))]
+    return [item for part in value for item in flatten(part)] if isinstance(value, tuple) else [value]
+
+
+def mapped(value: Value, change: Callable[[Value], Value]) -> Value:
+    """The same list or family, with `change` applied to each item when it is read."""
+    if isinstance(value, Family):
+        member = value.member
+        return Family(
+            value.name, value.kind, value.dimensions, value.keys, lambda key: mapped(member(key), change)
+        )
+    return tuple(mapped(item, change) for item in value) if isinstance(value, tuple) else change(value)
+
+
+def select(position: Expr, options: Sequence[Value], span: Span) -> Value:
+    """The option at a position, from 0, that depends on the marking or on a statistic."""
+    sound = [option for option in options if not isinstance(option, Fault)]
+    if all(isinstance(option, Expr) for option in sound):
+        return pick(position, [as_number(option, span) for option in options])
+    if len({len(option) if isinstance(option, tuple) else -1 for option in sound}) == 1:
+        if isinstance(sound[0], tuple):
+            columns = range(len(sound[0]))
+            return tuple(
+                select(position, [o[k] if isinstance(o, tuple) else o for o in options], span)
+                for k in columns
+            )
+        if all(isinstance(option, Submodel) for option in sound):
+            return Submodel(
+                lambda name: select(
+                    position, [o.measure(name) if isinstance(o, Submodel) else o for o in options], span
+                )
+            )
+    hint = "only numbers, lists of one length, and submodels can be chosen in this way"
+    raise ModelError("this choice cannot depend on the marking or on a statistic", span, hint)
+
+
+def subscript(target: Value, indices: Sequence[tuple[Expr, Span]], node: syntax.Index) -> Value:
+    """`target[indices]`. An index out of range is a fault, which is an error only if it is read."""
+    if not indices or isinstance(target, Fault):
+        return target
+    name = node.target.span.text
+    if isinstance(target, tuple):
+        (index, span), rest = indices[0], indices[1:]
+        return _by_index(index, span, name, 1, len(target), lambda i: subscript(target[i - 1], rest, node))
+    if not isinstance(target, Family):
+        many = (
+            "too many indices" if len(indices) < len(node.indices) else "an index, but is no list or family"
+        )
+        raise ModelError(f"`{name}` is given {many}", node.span)
+    if len(indices) < target.dimensions:
+        raise ModelError(f"`{name}` needs {target.dimensions} indices, as in `{name}[i, j]`", node.span)
+    return _member(target, (), indices, node)
+
+
+def _member(family: Family, known: Key, indices: Sequence[tuple[Expr, Span]], node: syntax.Index) -> Value:
+    if len(known) == family.dimensions:
+        if known not in family.keys:
+            return Fault(_no_member(family, known, node.span))
+        return subscript(family.member(known), indices, node)
+    (index, span), rest = indices[0], indices[1:]
+    if not isinstance(index, Const | Fault) and family.kind in ("place", "transition"):
+        example = f"sum(k == i ? #{family.name}[i] : 0 for i in 1..n)"
+        hint = f"use a fold such as `{example}`, or a family of transitions with guards"
+        raise ModelError(
+            f"the index of a {family.kind} cannot depend on the marking or a statistic", span, hint
+        )
+    low, high = int(WHOLE.low), int(WHOLE.high)
+    if not isinstance(index, Const | Fault):
+        taken = [key[len(known)] for key in family.keys]
+        low, high = min(taken, default=1), max(taken, default=0)
+    return _by_index(index, span, family.name, low, high, lambda i: _member(family, (*known, i), rest, node))
+
+
+def _by_index(
+    index: Expr, span: Span, name: str, low: int, high: int, option: Callable[[int], Value]
+) -> Value:
+    domain = WHOLE if high == WHOLE.high else Domain(low, high, True, f"a whole number from {low} to {high}")
+    if low > high:
+        return Fault(ModelError(f"`{name}` is empty, so no index fits it", span))
+    index = checked(index, domain, f"the index of `{name}`", span)
+    if isinstance(index, Const | Fault):
+        return option(int(index.value)) if isinstance(index, Const) else index
+    return select(minus(index, Const(float(low))), [option(i) for i in range(low, high + 1)], span)
+
+
+def _no_member(family: Family, key: Key, span: Span) -> ModelError:
+    names = [f"`{label(family.name, member)}`" for member in family.keys]
+    hint = f"its members run from {names[0]} to {names[-1]}" if names else "the family is empty"
+    return ModelError(f"there is no `{label(family.name, key)}`", span, hint)
+
+
+def elements(value: Value, kind: str, span: Span) -> list[int]:
+    """The places or transitions that a name, a member or a whole family stands for."""
+    found = []
+    for item in flatten(value):
+        if isinstance(item, Fault):
+            raise item.error
+        if not isinstance(item, Element) or item.kind != kind:
+            hint = "remove the `#`" if span.text.startswith("#") and kind == "place" else None
+            raise ModelError(f"a {kind} is needed here, but `{span.text}` is not one", span, hint)
+        found.append(item.index)
+    return found

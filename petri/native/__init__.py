@@ -1,0 +1,1 @@
+"""Expressions and firing rules as machine code."""

@@ -1,0 +1,242 @@
+"""Writing one LLVM function that computes expressions from a tape.
+
+The function has the arguments `%marking` and `%frame`, and returns -1 after noting a fault in the frame. It is
+written as text, which is many times faster than building it from objects.
+"""
+
+from __future__ import annotations
+
+from collections import ChainMap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import NamedTuple
+
+from petri.native import frame
+from petri.native.operators import CALLS, INSTRUCTIONS, PARTIAL, PREDICATES
+from petri.native.tape import Step, too_large
+from petri.net.algebra import CONDITIONS
+from petri.net.expr import WHOLE_TOLERANCE
+from petri.runtime import limits
+
+
+class Field(NamedTuple):
+    """Registers that say where a place is in a packed marking, and how many tokens it holds."""
+
+    word: str
+    shift: str
+    mask: str
+    tokens: str
+
+
+class Emitter:
+    def __init__(self, steps: Sequence[Step], constants: int, *, packed: bool = True) -> None:
+        """With `packed` off, a marking is one 64-bit word for each place."""
+        self._steps = steps
+        self._fields_at = frame.CONSTANTS + constants
+        self._packed = packed
+        self._lines: list[str] = ["entry:"]
+        self._count = 0
+        self.block = "entry"
+        # What was computed on every path to the current block.
+        self._numbers: ChainMap[int, str] = ChainMap()
+        self._fields: ChainMap[int, Field] = ChainMap()
+        self._faults: list[tuple[int, str, str]] = []
+
+    def line(self, text: str) -> None:
+        self._lines.append(text)
+
+    def let(self, text: str) -> str:
+        """A new register with the result of an instruction."""
+        self._count += 1
+        if self._count > limits.INSTRUCTIONS:
+            raise too_large()
+        self._lines.append(f"%r{self._count} = {text}")
+        return f"%r{self._count}"
+
+    def label(self) -> str:
+        self._count += 1
+        return f"b{self._count}"
+
+    def begin(self, label: str) -> None:
+        self._lines.append(f"{label}:")
+        self.block = label
+
+    def jump(self, label: str) -> None:
+        self.line(f"br label %{label}")
+
+    def only_if(self, flag: str, otherwise: str) -> None:
+        """Go on where the flag is set, and to another block where it is not."""
+        onward = self.label()
+        self.line(f"br i1 {flag}, label %{onward}, label %{otherwise}")
+        self.begin(onward)
+
+    @contextmanager
+    def branch(self) -> Iterator[None]:
+        """Code that may be skipped: what it computes is forgotten after it."""
+        before = self._numbers, self._fields
+        self._numbers, self._fields = self._numbers.new_child(), self._fields.new_child()
+        yield
+        self._numbers, self._fields = before
+
+    def pointer(self, base: str, index: int | str) -> str:
+        return self.let(f"getelementptr i64, ptr {base}, i64 {index}")
+
+    def load(self, kind: str, base: str, index: int | str) -> str:
+        return self.let(f"load {kind}, ptr {self.pointer(base, index)}")
+
+    def store(self, kind: str, value: int | str, base: str, index: int | str) -> None:
+        self.line(f"store {kind} {value}, ptr {self.pointer(base, index)}")
+
+    def insist(self, flag: str, site: int, value: str = "0.0") -> None:
+        """Report a fault unless the flag is set."""
+        self._faults.append((site, value, self.block))
+        self.only_if(flag, "fault")
+
+    def function(self, header: str) -> str:
+        """The finished function. Its last block must have ended."""
+        if self._faults:
+            self.begin("fault")
+            site = self.let("phi i64 " + ", ".join(f"[{site}, %{block}]" for site, _, block in self._faults))
+            value = self.let(
+                "phi double " + ", ".join(f"[{value}, %{block}]" for _, value, block in self._faults)
+            )
+            self.store("i64", site, "%frame", frame.FAULT)
+            self.store("double", value, "%frame", frame.FAULT_VALUE)
+            self.line("ret i64 -1")
+        return "\n".join([f"define {header} nounwind {{", *self._lines, "}"])
+
+    def field(self, place: int) -> Field:
+        if place not in self._fields:
+            if self._packed:
+                at = self._fields_at + frame.FIELD_SIZE * place
+                word, shift, mask = (
+                    self.load("i64", "%frame", at + part) for part in range(frame.FIELD_SIZE)
+                )
+                moved = self.let(f"lshr i64 {self.load('i64', '%marking', word)}, {shift}")
+                self._fields[place] = Field(word, shift, mask, self.let(f"and i64 {moved}, {mask}"))
+            else:
+                self._fields[place] = Field(
+                    str(place), "0", str(limits.TOKENS), self.load("i64", "%marking", place)
+                )
+        return self._fields[place]
+
+    def number(self, position: int) -> str:
+        """A register with the value of an expression, as a double."""
+        known = self._numbers.get(position)
+        if known is None:
+            known = self._numbers[position] = self._compute(position)
+        return known
+
+    def require(self, position: int, otherwise: str) -> None:
+        """Go on where an expression holds, and to another block where it does not."""
+        operator, args, _ = self._steps[position]
+        if operator == "and":
+            for arg in args:
+                self.require(arg, otherwise)
+        else:
+            self.only_if(self.flag(position), otherwise)
+
+    def flag(self, position: int) -> str:
+        """A register that says whether an expression holds."""
+        operator, args, _ = self._steps[position]
+        if position in self._numbers or operator not in CONDITIONS:
+            return self.let(f"fcmp one double {self.number(position)}, 0.0")
+        if operator in PREDICATES:
+            return self.let(
+                f"fcmp {PREDICATES[operator]} double {self.number(args[0])}, {self.number(args[1])}"
+            )
+        if operator == "not":
+            return self.let(f"xor i1 {self.flag(args[0])}, true")
+        end, decided = self.label(), "true" if operator == "or" else "false"
+        flag, ways = self.flag(args[0]), []
+        with self.branch():
+            for arg in args[1:]:
+                undecided = self.let(f"xor i1 {flag}, {decided}")
+                ways.append(f"[{decided}, %{self.block}]")
+                self.only_if(undecided, end)
+                flag = self.flag(arg)
+        ways.append(f"[{flag}, %{self.block}]")
+        self.jump(end)
+        self.begin(end)
+        return self.let(f"phi i1 {', '.join(ways)}")
+
+    def _compute(self, position: int) -> str:
+        operator, args, detail = self._steps[position]
+        match operator:
+            case "const":
+                return self.load("double", "%frame", frame.CONSTANTS + detail)
+            case "tokens":
+                return self.let(f"sitofp i64 {self.field(detail).tokens} to double")
+            case "flow":
+                return self.load("double", "%flows", detail)
+            case "fault":
+                self.insist("false", position)
+                return "0.0"
+            case "table":
+                index = self.let(f"add i64 {self.whole(args[0])}, {frame.CONSTANTS + detail}")
+                return self.load("double", "%frame", index)
+            case "check":
+                return self._check(position, self.number(args[0]), *detail)
+            case "if":
+                return self._cases(f"i1 {self.flag(args[0])}", (args[2], args[1]))
+            case "pick":
+                return self._cases(f"i64 {self.whole(args[0])}", args[1:])
+        if operator in CONDITIONS:
+            return self.let(f"uitofp i1 {self.flag(position)} to double")
+        return self._strict(position, operator, [self.number(arg) for arg in args])
+
+    def whole(self, position: int) -> str:
+        """A register with the value of an expression that is known to be whole, as an integer."""
+        return self.let(f"fptosi double {self.number(position)} to i64")
+
+    def _check(self, position: int, value: str, bounds: int, whole: bool) -> str:
+        admitted = value
+        if whole:
+            admitted = self.let(f"call double @llvm.rint.f64(double {value})")
+            miss = self.let(
+                f"call double @llvm.fabs.f64(double {self.let(f'fsub double {value}, {admitted}')})"
+            )
+            self.insist(self.let(f"fcmp ule double {miss}, {WHOLE_TOLERANCE:.17e}"), position, value)
+        low, high = (self.load("double", "%frame", frame.CONSTANTS + bounds + end) for end in (0, 1))
+        above, below = (
+            self.let(f"fcmp oge double {admitted}, {low}"),
+            self.let(f"fcmp ole double {admitted}, {high}"),
+        )
+        self.insist(self.let(f"and i1 {above}, {below}"), position, value)
+        return admitted
+
+    def _cases(self, selector: str, options: Sequence[int]) -> str:
+        labels, end, kind = [self.label() for _ in options], self.label(), selector.split()[0]
+        cases = " ".join(f"{kind} {case}, label %{label}" for case, label in enumerate(labels) if case)
+        self.line(f"switch {selector}, label %{labels[0]} [{cases}]")
+        ways = []
+        for label, option in zip(labels, options, strict=True):
+            self.begin(label)
+            with self.branch():
+                number = self.number(option)
+            ways.append(f"[{number}, %{self.block}]")
+            self.jump(end)
+        self.begin(end)
+        return self.let(f"phi double {', '.join(ways)}")
+
+    def _strict(self, position: int, operator: str, args: list[str]) -> str:
+        result, *others = args
+        if operator == "negative":
+            result = self.let(f"fsub double 0.0, {result}")
+        elif operator in CALLS:
+            listed = ", ".join(f"double {arg}" for arg in args)
+            result = self.let(f"call double @{CALLS[operator]}({listed})")
+        else:
+            for other in others:
+                result = self._combine(operator, result, other)
+        if operator in PARTIAL:
+            self.insist(self.let(f"fcmp ord double {result}, 0.0"), position)
+        return result
+
+    def _combine(self, operator: str, left: str, right: str) -> str:
+        if operator in INSTRUCTIONS:
+            if operator == "/":
+                right = self.let(f"fadd double {right}, 0.0")  # a zero divisor has no sign
+            return self.let(f"{INSTRUCTIONS[operator]} double {left}, {right}")
+        keeps = self.let(f"fcmp {'olt' if operator == 'min' else 'ogt'} double {left}, {right}")
+        return self.let(f"select i1 {keeps}, double {left}, double {right}")

@@ -1,0 +1,67 @@
+"""From LLVM text to functions in memory."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+from llvmlite import binding as llvm
+
+from petri.errors import PetriError
+from petri.native import frame
+from petri.native.operators import DECLARATIONS, DEFINITIONS
+from petri.native.tape import Tape
+from petri.runtime.arrays import Ints
+
+# Past this many characters, choosing good instructions takes longer than it is likely to save.
+_QUICK_COMPILE = 1_500_000
+
+
+@functools.cache
+def _host() -> tuple[Any, str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    return (
+        llvm.Target.from_triple(llvm.get_process_triple()),
+        llvm.get_host_cpu_name(),
+        llvm.get_host_cpu_features().flatten(),
+    )
+
+
+class Module:
+    """Machine code. Its addresses are good for as long as this object lives."""
+
+    def __init__(self, functions: Iterable[str]) -> None:
+        text = "\n".join(functions)
+        library = [definition for name, definition in DEFINITIONS.items() if f"@{name}(" in text]
+        target, cpu, features = _host()
+        context = llvm.create_context()
+        parsed = llvm.parse_assembly("\n".join([DECLARATIONS, *library, text]), context)
+        parsed.verify()
+        level = 0 if len(text) > _QUICK_COMPILE else 1
+        machine = target.create_target_machine(cpu, features, opt=level, codemodel="jitdefault", jit=True)
+        self._engine = llvm.create_mcjit_compiler(parsed, machine)
+        self._context = context  # after the engine, so that it is freed after it
+        self._engine.finalize_object()
+
+    def address(self, name: str) -> int:
+        return int(self._engine.get_function_address(name))
+
+
+def new_frame(tape: Tape, words: int = 0, fields: Ints | Sequence[int] = ()) -> Ints:
+    """A frame with a tape's constants and, for packed markings, their length and layout."""
+    header = np.zeros(frame.CONSTANTS, np.int64)
+    header[frame.WORDS] = words
+    constants = np.array(tape.constants, np.float64).view(np.int64)
+    return np.concatenate([header, constants, np.asarray(fields, np.int64)])
+
+
+def fault_in(used: Ints) -> tuple[int, float]:
+    """The site and the value of the fault that a function noted in a frame."""
+    return int(used[frame.FAULT]), float(used.view(np.float64)[frame.FAULT_VALUE])
+
+
+def error_in(used: Ints, tape: Tape) -> PetriError:
+    return tape.error(*fault_in(used))

@@ -1,0 +1,43 @@
+"""Rewards as one function of a marking.
+
+`rewards(marking, frame, flows, out)` writes the value of each to `out` and returns 0, or -1 after a fault.
+`flows` holds the flow of each transition in `tape.flows`.
+"""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Sequence
+
+from petri.native.emitter import Emitter
+from petri.native.module import Module
+from petri.native.tape import Step, Tape
+from petri.net.expr import Expr
+
+_GROUP = 32
+_ARGUMENTS = "ptr %marking, ptr %frame, ptr %flows, ptr %out"
+
+
+class Rewards:
+    def __init__(self, rewards: Sequence[Expr], *, packed: bool = True) -> None:
+        self.tape = Tape()
+        roots = tuple([self.tape.record(reward) for reward in rewards])
+        self._module = _compile(tuple(self.tape.steps), len(self.tape.constants), roots, packed)
+        self.address = self._module.address("rewards")
+
+
+@functools.lru_cache(maxsize=256)
+def _compile(steps: tuple[Step, ...], constants: int, roots: tuple[int, ...], packed: bool) -> Module:
+    entry, functions = Emitter(steps, constants), []
+    for first in range(0, len(roots), _GROUP):
+        group = Emitter(steps, constants, packed=packed)
+        for column, root in enumerate(roots[first : first + _GROUP], first):
+            group.store("double", group.number(root), "%out", column)
+        group.line("ret i64 0")
+        functions.append(group.function(f"internal i64 @rewards{first}({_ARGUMENTS})"))
+        outcome = entry.let(f"call i64 @rewards{first}({_ARGUMENTS})")
+        entry.only_if(entry.let(f"icmp eq i64 {outcome}, 0"), "failed")
+    entry.line("ret i64 0")
+    entry.begin("failed")
+    entry.line("ret i64 -1")
+    return Module([*functions, entry.function(f"i64 @rewards({_ARGUMENTS})")])

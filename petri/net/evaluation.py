@@ -1,0 +1,51 @@
+"""The value of a measure, once its statistics are known."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+
+from petri.net.expr import Apply, Check, Const, Expr, Fault
+from petri.net.operators import OPERATORS, undefined
+
+
+def evaluate(root: Expr, leaf: Callable[[Expr], float]) -> float:
+    """Arithmetic is done here; `leaf` gives each statistic, and is asked only for those that are needed."""
+    known: dict[Expr, float] = {}
+
+    def value(node: Expr) -> float:
+        if isinstance(node, Const):
+            return node.value
+        if node not in known:
+            known[node] = compute(node)
+        return known[node]
+
+    def compute(node: Expr) -> float:
+        if isinstance(node, Apply):
+            return _operate(node, value)
+        if isinstance(node, Check):
+            admitted = node.domain.admit(value(node.args[0]))
+            if admitted is None:
+                raise node.domain.refusal(node.subject, value(node.args[0]), node.span)
+            return admitted
+        if isinstance(node, Fault):
+            raise node.error
+        return float(leaf(node))
+
+    return value(root)
+
+
+def _operate(node: Apply, value: Callable[[Expr], float]) -> float:
+    match node.operator:
+        case "and":
+            return float(all(value(arg) for arg in node.args))
+        case "or":
+            return float(any(value(arg) for arg in node.args))
+        case "if":
+            return value(node.args[1 if value(node.args[0]) else 2])
+        case "pick":
+            return value(node.args[1 + int(value(node.args[0]))])
+    result = OPERATORS[node.operator](*[value(arg) for arg in node.args])
+    if math.isnan(result):
+        raise undefined(node.operator, node.span)
+    return result + 0.0

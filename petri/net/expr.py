@@ -1,0 +1,179 @@
+"""Expressions over a marking. Names are gone here: parameters are numbers, and places are indices.
+
+Nodes are shared and compared by identity. Build them with `petri.net.algebra`, which folds constants.
+"""
+
+from __future__ import annotations
+
+import math
+import sys
+from collections.abc import Callable, Iterable, Iterator
+from typing import NamedTuple
+
+from petri.errors import ModelError, PetriError
+from petri.runtime import limits
+from petri.source import Span
+
+WHOLE_TOLERANCE = 1e-9
+
+
+class Expr:
+    __slots__ = ()
+    args: tuple[Expr, ...] = ()
+    marked: bool = False  # it depends on the marking
+    measured: bool = False  # it holds a statistic
+    depth: int = 0
+
+
+class Const(Expr):
+    __slots__ = ("value",)
+
+    def __init__(self, value: float) -> None:
+        self.value = value
+
+
+class Fault(Expr):
+    """An error that is raised only if the expression is read."""
+
+    __slots__ = ("error",)
+
+    def __init__(self, error: PetriError) -> None:
+        self.error = error
+
+
+class Tokens(Expr):
+    __slots__ = ("place",)
+    marked = True
+
+    def __init__(self, place: int) -> None:
+        self.place = place
+
+
+class Activity(Expr):
+    """A fact about one transition in the marking."""
+
+    __slots__ = ("transition",)
+    marked = True
+
+    def __init__(self, transition: int) -> None:
+        self.transition = transition
+
+
+class Enabled(Activity):
+    __slots__ = ()
+
+
+class Rate(Activity):
+    __slots__ = ()
+
+
+class Flow(Activity):
+    """The part of a rate that takes a search to find, and that compiled code is handed as an input."""
+
+    __slots__ = ()
+
+
+class Dead(Expr):
+    __slots__ = ()
+    marked = True
+
+
+class Compound(Expr):
+    __slots__ = ("args", "depth", "marked", "measured", "span")
+
+    def __init__(self, args: tuple[Expr, ...], span: Span | None) -> None:
+        marked = measured = False
+        depth = 0
+        for arg in args:
+            marked |= arg.marked
+            measured |= arg.measured
+            if arg.depth > depth:
+                depth = arg.depth
+        if depth >= limits.DEPTH:
+            raise too_deep(span)
+        self.args, self.span = args, span
+        self.marked, self.measured, self.depth = marked, measured, depth + 1
+
+
+class Apply(Compound):
+    """An operator of `petri.net.operators`, or a lazy one: `and`, `or`, `if`, and `pick` (by position)."""
+
+    __slots__ = ("operator",)
+
+    def __init__(self, operator: str, args: tuple[Expr, ...], span: Span | None) -> None:
+        super().__init__(args, span)
+        self.operator = operator
+
+
+class Domain(NamedTuple):
+    """The values that are allowed somewhere."""
+
+    low: float
+    high: float
+    whole: bool
+    wording: str
+
+    def admit(self, value: float) -> float | None:
+        """The value, rounded if it has to be whole; None if it is not allowed."""
+        if self.whole and math.isfinite(value):
+            if abs(value - round(value)) > WHOLE_TOLERANCE:
+                return None
+            value = float(round(value))
+        return value if self.low <= value <= self.high else None
+
+    def refusal(self, subject: str, value: float, span: Span | None) -> ModelError:
+        hint = None
+        if self.whole and self.low <= value <= self.high:
+            hint = "round it with `floor`, `ceil` or `round`"
+        return ModelError(f"{subject} is {show(value)}, but must be {self.wording}", span, hint)
+
+
+_LARGEST, _SMALLEST = sys.float_info.max, sys.float_info.min
+FINITE = Domain(-_LARGEST, _LARGEST, False, "finite")
+NON_NEGATIVE = Domain(0, _LARGEST, False, "finite and not negative")
+POSITIVE = Domain(_SMALLEST, _LARGEST, False, "finite and above 0")
+MEAN_TIME = Domain(_SMALLEST, math.inf, False, "above 0")
+DURATION = Domain(0, math.inf, False, "0 or more")
+PROBABILITY = Domain(0, 1, False, "between 0 and 1")
+COUNT = Domain(0, limits.TOKENS, True, f"a whole number from 0 to {limits.TOKENS:,}")
+COUNT_OR_INF = Domain(0, math.inf, True, "a whole number, 0 or more, or `inf`")
+WHOLE = Domain(-(2**53), 2**53, True, "a whole number")
+
+
+class Check(Compound):
+    """Its argument, which is an error unless it lies in the domain."""
+
+    __slots__ = ("domain", "subject")
+
+    def __init__(self, arg: Expr, domain: Domain, subject: str, span: Span | None) -> None:
+        super().__init__((arg,), span)
+        self.domain, self.subject = domain, subject
+
+
+def too_deep(span: Span | None) -> ModelError:
+    return ModelError(
+        f"this expression, with the definitions that it uses, is nested past the limit of {limits.DEPTH}",
+        span,
+        "write long chains as folds, such as `sum(x[i] for i in 1..n)`",
+    )
+
+
+def show(value: float) -> str:
+    return "undefined" if math.isnan(value) else f"{value + 0.0:.12g}"
+
+
+def walk(roots: Iterable[Expr], enter: Callable[[Expr], bool] | None = None) -> Iterator[Expr]:
+    """Each node once, from left to right. Arguments are visited only where `enter` allows."""
+    seen: set[Expr] = set()
+    stack = list(roots)[::-1]
+    while stack:
+        node = stack.pop()
+        if node not in seen:
+            seen.add(node)
+            yield node
+            if node.args and (enter is None or enter(node)):
+                stack.extend(reversed(node.args))
+
+
+def places_read(roots: Iterable[Expr]) -> set[int]:
+    return {node.place for node in walk(roots, lambda node: node.marked) if isinstance(node, Tokens)}

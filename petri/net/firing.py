@@ -1,0 +1,205 @@
+"""The firing rule: when a transition is enabled, how fast it fires, and what it changes."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from petri.errors import ModelError
+from petri.net.algebra import (
+    INFINITY,
+    ONE,
+    ZERO,
+    apply,
+    both,
+    choose,
+    either,
+    fold,
+    is_const,
+    minus,
+    substitute,
+    times,
+    total,
+)
+from petri.net.expr import Const, Dead, Enabled, Expr, Fault, Flow, Rate, Tokens, places_read
+from petri.net.net import Arc, Assertion, Net, Transition
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """One transition, in the order in which its parts may be read."""
+
+    transition: Transition
+    needs: tuple[tuple[int, int], ...]  # places, and the tokens that constant input arcs take
+    tests: tuple[Expr, ...]  # the guard, inhibitors, variable arcs and capacities
+    servers: Expr  # how many are busy, where the tests hold
+    speed: Expr  # the rate or weight, where the tests hold; 0 disables
+    changes: tuple[tuple[int, Expr], ...]  # places, and the tokens that they gain
+
+    @cached_property
+    def allowed(self) -> Expr:
+        return both(*(apply(">=", Tokens(place), Const(float(n))) for place, n in self.needs), *self.tests)
+
+    @cached_property
+    def enabled(self) -> Expr:
+        return both(self.allowed, apply(">", self.speed, ZERO))
+
+    @cached_property
+    def clocks(self) -> Expr:
+        return choose(self.allowed, self.servers, ZERO)
+
+    @cached_property
+    def tested(self) -> frozenset[int]:
+        """The places that the tests and the speed read."""
+        return frozenset(places_read((*self.tests, self.speed)))
+
+    @cached_property
+    def reads(self) -> frozenset[int]:
+        """The places that decide whether and how fast it fires."""
+        return self.tested.union(place for place, _ in self.needs)
+
+
+def by_place(arcs: Iterable[Arc]) -> dict[int, Expr]:
+    """The multiplicity for each place. Arcs to one place add up."""
+    parts: dict[int, list[Expr]] = {}
+    for arc in arcs:
+        if not is_const(arc.multiplicity, 0):
+            parts.setdefault(arc.place, []).append(arc.multiplicity)
+    return {place: total(terms) for place, terms in parts.items()}
+
+
+def rule_of(net: Net, transition: Transition) -> Rule:
+    taken, put = by_place(transition.inputs), by_place(transition.outputs)
+    needs: dict[int, int] = {}
+    for arc in transition.inputs:
+        if isinstance(arc.multiplicity, Const) and arc.multiplicity.value:
+            needs[arc.place] = needs.get(arc.place, 0) + int(arc.multiplicity.value)
+    changes = {place: apply("negative", n) for place, n in taken.items()}
+    for place, n in put.items():
+        changes[place] = minus(n, taken[place]) if place in taken else n
+    changes = {place: n for place, n in changes.items() if not is_const(n, 0)}
+
+    tests = [transition.guard]
+    tests += [apply(">=", Tokens(place), n) for place, n in taken.items() if not isinstance(n, Const)]
+    for place, n in by_place(transition.inhibitors).items():
+        below = apply("<", Tokens(place), n)
+        tests.append(below if isinstance(n, Const) else either(apply("==", n, ZERO), below))
+    for place, n in changes.items():
+        if (capacity := net.places[place].capacity) is not None:
+            # After a phase lowers a capacity, a place that is over it may still lose tokens.
+            room = apply("<=", apply("+", Tokens(place), n), Const(float(capacity)))
+            tests.append(either(apply("<=", n, ZERO), room))
+    servers = _busy_servers(transition, taken)
+    if servers is not ONE:
+        tests.append(apply(">", transition.servers, ZERO))
+    return Rule(
+        transition,
+        tuple(needs.items()),
+        tuple(test for test in tests if not (isinstance(test, Const) and test.value)),
+        servers,
+        times(transition.speed, servers),
+        tuple(changes.items()),
+    )
+
+
+def _busy_servers(transition: Transition, taken: dict[int, Expr]) -> Expr:
+    servers = transition.servers
+    if is_const(servers, 1):
+        return ONE
+    degrees = []
+    for place, n in taken.items():
+        degree = Tokens(place) if is_const(n, 1) else apply("floor", apply("/", Tokens(place), n))
+        degrees.append(degree if isinstance(n, Const) else choose(apply(">", n, ZERO), degree, INFINITY))
+    busy = fold("min", degrees if is_const(servers, math.inf) else [servers, *degrees], INFINITY)
+    if any(isinstance(n, Const) for n in taken.values()):
+        return busy
+    return choose(apply("<", busy, INFINITY), busy, Fault(endless_servers(transition)))
+
+
+def endless_servers(transition: Transition) -> ModelError:
+    return ModelError(
+        f"`{transition.name}` has `servers inf` but no input arc that takes a token, so nothing limits its speed",
+        transition.span,
+        "give it a number of servers, or an input place",
+    )
+
+
+class Rules:
+    """The rules of a net, and the meaning of `enabled`, `dead` and `rate` in its rewards."""
+
+    def __init__(self, net: Net) -> None:
+        self.net = net
+        self.all = tuple(rule_of(net, transition) for transition in net.transitions)
+        self._preempted: dict[int, Expr] = {}
+
+    def levels(self, *, immediate: bool) -> list[list[int]]:
+        """The immediate or the timed rules, by falling priority."""
+        found: dict[int, list[int]] = {}
+        for index, transition in enumerate(self.net.transitions):
+            if transition.immediate == immediate:
+                found.setdefault(transition.priority, []).append(index)
+        return [found[priority] for priority in sorted(found, reverse=True)]
+
+    @cached_property
+    def by_origin(self) -> dict[int, list[int]]:
+        """For each transition of the user's net, the rules that fire it."""
+        found: dict[int, list[int]] = {}
+        for index, transition in enumerate(self.net.transitions):
+            if transition.origin is not None:
+                found.setdefault(transition.origin, []).append(index)
+        return found
+
+    @cached_property
+    def dead(self) -> Expr:
+        return apply("not", either(*(rule.enabled for rule in self.all)))
+
+    @cached_property
+    def assertions(self) -> tuple[Assertion, ...]:
+        return tuple(
+            replace(each, condition=self.with_conditions(each.condition)) for each in self.net.assertions
+        )
+
+    def preempted(self, priority: int) -> Expr:
+        """Whether a timed transition above this priority is enabled."""
+        if priority not in self._preempted:
+            above = [
+                rule
+                for rule in self.all
+                if not rule.transition.immediate and rule.transition.priority > priority
+            ]
+            above.sort(key=lambda rule: -rule.transition.priority)
+            self._preempted[priority] = either(*(rule.enabled for rule in above))
+        return self._preempted[priority]
+
+    def with_conditions(self, expr: Expr) -> Expr:
+        """`expr` with `enabled` and `dead` written out. These must be the rules of the user's net."""
+
+        def meaning(node: Expr) -> Expr | None:
+            if isinstance(node, Enabled):
+                return self.all[node.transition].enabled
+            return self.dead if isinstance(node, Dead) else None if node.marked else node
+
+        return substitute(expr, meaning)
+
+    def is_flow(self, index: int) -> bool:
+        """Whether a rule's firings are found by search, and not read off the tangible marking."""
+        transition = self.net.transitions[index]
+        return transition.immediate or transition.delay is not None
+
+    def with_rates(self, expr: Expr) -> Expr:
+        """`expr` with each `rate` written out, as far as it can be read off a tangible marking."""
+
+        def meaning(node: Expr) -> Expr | None:
+            if not isinstance(node, Rate):
+                return None if node.marked else node
+            indices = self.by_origin.get(node.transition, [])
+            terms = [self._rate(self.all[index]) for index in indices if not self.is_flow(index)]
+            return total(terms if len(terms) == len(indices) else [*terms, Flow(node.transition)])
+
+        return substitute(expr, meaning)
+
+    def _rate(self, rule: Rule) -> Expr:
+        may_fire = both(apply("not", self.preempted(rule.transition.priority)), rule.allowed)
+        return choose(may_fire, rule.speed, ZERO)

@@ -1,0 +1,77 @@
+"""A stochastic reward net with every parameter given its value, and every family written out."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from petri.errors import ModelError
+from petri.net.algebra import ONE
+from petri.net.delays import Delay
+from petri.net.expr import Expr
+from petri.source import Span
+
+
+@dataclass(frozen=True, eq=False)
+class Place:
+    name: str
+    tokens: int = 0
+    capacity: int | None = None
+    span: Span | None = None
+    hidden: bool = False  # added by an expansion, and not the user's
+
+    @property
+    def family(self) -> str:
+        return self.name.partition("[")[0]
+
+
+@dataclass(frozen=True, eq=False)
+class Arc:
+    place: int
+    multiplicity: Expr = ONE  # a whole number, 0 or more, or an error when read
+
+
+@dataclass(frozen=True, eq=False)
+class Transition:
+    name: str
+    immediate: bool
+    inputs: tuple[Arc, ...] = ()
+    outputs: tuple[Arc, ...] = ()
+    inhibitors: tuple[Arc, ...] = ()
+    guard: Expr = ONE
+    speed: Expr = ONE  # the weight, or the rate of one server; 1 where there is a delay
+    delay: Delay | None = None
+    servers: Expr = ONE
+    priority: int = 1
+    span: Span | None = None
+    # The transition of the user's net that fires when this one does; None for the steps that an expansion adds.
+    origin: int | None = None
+    # The text of each clause as it was written, for drawings.
+    clauses: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True, eq=False)
+class Assertion:
+    condition: Expr
+    message: str
+    span: Span
+
+    def failure(self) -> ModelError:
+        return ModelError(f"assertion failed: {self.message or self.span.text}", self.span)
+
+
+@dataclass(frozen=True, eq=False)
+class Net:
+    places: tuple[Place, ...]
+    transitions: tuple[Transition, ...]
+    assertions: tuple[Assertion, ...] = ()
+
+    @property
+    def initial_marking(self) -> list[int]:
+        return [place.tokens for place in self.places]
+
+    def show_marking(self, tokens: Sequence[int], most: int = 40) -> str:
+        held = [f"{p.name} = {n}" for p, n in zip(self.places, tokens, strict=True) if n and not p.hidden]
+        if len(held) > most:
+            held[most:] = [f"and {len(held) - most:,} more places"]
+        return ", ".join(held) or "all places empty"

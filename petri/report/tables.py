@@ -1,0 +1,115 @@
+"""Rows of values as aligned text, CSV, HTML and JSON."""
+
+from __future__ import annotations
+
+import csv
+import html
+import io
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+FORMAT_VERSION = 1
+# A spreadsheet runs a cell that begins with one of these as a formula.
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "＝", "＋", "－", "＠")
+_MOST_HTML_ROWS = 200
+_EXACT_DIGITS = 12
+
+
+@dataclass(frozen=True)
+class Table:
+    """A cell is text, a number, a list, or None for a value that is missing or undefined."""
+
+    columns: Sequence[str]
+    rows: Sequence[Sequence[Any]]
+    digits: int = 9  # significant ones, in text and HTML; CSV has them all
+    keys: int = 0  # so many first columns hold inputs, which are exact and are not rounded
+
+    def _shown(self, row: Sequence[Any]) -> list[str]:
+        return [
+            show_cell(cell, _EXACT_DIGITS if k < self.keys else self.digits) for k, cell in enumerate(row)
+        ]
+
+    def _numeric(self) -> list[bool]:
+        return [not any(isinstance(row[k], str) for row in self.rows) for k in range(len(self.columns))]
+
+    def text(self) -> str:
+        lines = [self._shown(row) for row in (self.columns, *self.rows)]
+        if self.rows and all(row[-1] == "" for row in self.rows):
+            lines[0][-1] = ""  # no heading over an empty column of remarks
+        widths, numeric = [max(map(len, column)) for column in zip(*lines, strict=True)], self._numeric()
+        return "\n".join(
+            "  ".join(
+                c.rjust(w) if n else c.ljust(w) for c, w, n in zip(line, widths, numeric, strict=True)
+            ).rstrip()
+            for line in lines
+        )
+
+    def csv(self) -> str:
+        text = io.StringIO()
+        csv.writer(text, lineterminator="\n").writerows(
+            [map(csv_cell, row) for row in (self.columns, *self.rows)]
+        )
+        return text.getvalue()
+
+    def html(self) -> str:
+        sides = ["right" if numeric else "left" for numeric in self._numeric()]
+
+        def line(tag: str, row: Sequence[Any]) -> str:
+            texts = map(html.escape, self._shown(row))
+            cells = (
+                f'<{tag} style="text-align: {side}">{text}</{tag}>'
+                for side, text in zip(sides, texts, strict=True)
+            )
+            return f"<tr>{''.join(cells)}</tr>"
+
+        body = "".join(line("td", row) for row in self.rows[:_MOST_HTML_ROWS])
+        more = f"<p>and {len(self.rows) - _MOST_HTML_ROWS:,} more rows</p>" * (
+            len(self.rows) > _MOST_HTML_ROWS
+        )
+        return f"<table><thead>{line('th', self.columns)}</thead><tbody>{body}</tbody></table>{more}"
+
+
+def digits_for(tolerance: float) -> int:
+    """As many significant digits as a tolerance vouches for."""
+    return max(2, round(-math.log10(tolerance)))
+
+
+def _missing(cell: Any) -> bool:
+    return cell is None or (isinstance(cell, float) and math.isnan(cell))
+
+
+def printable(text: str) -> str:
+    """Text from a model, without the control codes that a terminal would obey."""
+    return "".join(character if character.isprintable() else " " for character in text)
+
+
+def show_cell(cell: Any, digits: int) -> str:
+    if isinstance(cell, list | tuple):
+        return f"[{', '.join(show_cell(item, digits) for item in cell)}]"
+    return "" if _missing(cell) else f"{cell:.{digits}g}" if isinstance(cell, float) else printable(str(cell))
+
+
+def csv_cell(cell: Any) -> str:
+    if isinstance(cell, str):
+        return f"'{cell}" if cell.lstrip(" ").startswith(_FORMULA_STARTS) else cell
+    return "" if _missing(cell) else repr(float(cell)) if isinstance(cell, float) else str(cell)
+
+
+def jsonable(value: Any) -> Any:
+    """Infinity becomes the string "inf", and an undefined value null."""
+    if isinstance(value, Mapping):
+        return {key: jsonable(item) for key, item in value.items()}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else str(value)
+    return value
+
+
+def json_text(fields: Mapping[str, Any]) -> str:
+    return json.dumps(jsonable({"version": FORMAT_VERSION, **fields}), indent=2, allow_nan=False) + "\n"

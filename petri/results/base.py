@@ -1,0 +1,52 @@
+"""What every result can do: show itself as a table, and turn into JSON, CSV or a data frame."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+from petri.errors import UsageError
+from petri.report.tables import Table, json_text
+
+
+class Output(ABC):
+    @abstractmethod
+    def _table(self) -> Table: ...
+
+    @abstractmethod
+    def _fields(self) -> dict[str, Any]:
+        """The keys of the JSON object, beside `version`."""
+
+    def _footer(self) -> list[str]:
+        """Lines to show under the table."""
+        return []
+
+    def to_json(self) -> str:
+        return json_text(self._fields())
+
+    def to_csv(self) -> str:
+        return self._table().csv()
+
+    def to_pandas(self) -> Any:
+        """The table as a pandas DataFrame."""
+        try:
+            import pandas
+        except ImportError:
+            raise UsageError(
+                "`to_pandas` needs pandas", hint="install it with `pip install pandas`"
+            ) from None
+        table = self._table()
+        return pandas.DataFrame([list(row) for row in table.rows], columns=list(table.columns))
+
+    def __str__(self) -> str:
+        return "\n\n".join(filter(None, [self._table().text(), "\n".join(self._footer())]))
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        import html
+
+        return self._table().html() + "".join(
+            f"<div><small>{html.escape(line)}</small></div>" for line in self._footer()
+        )

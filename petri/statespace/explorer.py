@@ -1,0 +1,172 @@
+"""Breadth-first exploration.
+
+While many states wait, other threads find their successors and this one numbers them, in order. So the
+numbering is the same on any number of cores.
+"""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+from dataclasses import dataclass
+
+import numpy as np
+
+from petri.errors import PetriError
+from petri.markov.rates import Rates
+from petri.runtime.arrays import Floats, States
+from petri.runtime.progress import progress
+from petri.runtime.threads import cores, pool
+from petri.statespace.expander import Expander, FaultyMarkingError, OverflowedFieldError, Program
+from petri.statespace.expansion import OUTCOMES, SUCCESSORS, Batch
+from petri.statespace.growth import Watch
+from petri.statespace.markings import Layout, Markings, layout_for
+from petri.statespace.store import Store
+from petri.statespace.table import search
+from petri.statespace.trace import path_to, whereabouts
+from petri.statespace.vanishing import DONE, MORE_CODES, MORE_STORE
+
+_SHARED_ROWS = 4096  # of one-word markings, in a batch that another thread fills
+_SEED_ROWS = 1 << 16
+_PATIENT_WIDENINGS = 24
+
+
+@dataclass(frozen=True, eq=False)
+class StateSpace:
+    """The tangible markings of a net, and the Markov chain on them."""
+
+    program: Program
+    markings: Markings
+    rates: Rates
+    initial: Floats
+    parents: States
+    start: Markings | None  # the initial marking, if the exploration began there
+
+    def __len__(self) -> int:
+        return len(self.markings)
+
+    def whereabouts(self, state: int) -> list[str]:
+        path = self.markings[path_to(self.parents, state)]
+        return whereabouts(self.program, self.start, path, [], path[-1:].tokens()[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Seeds:
+    """Markings to start from, which may be vanishing, and the probability of each."""
+
+    markings: Markings
+    weights: Floats
+
+
+def explore(
+    program: Program, seeds: Seeds | None = None, max_states: int | None = None, like: Layout | None = None
+) -> StateSpace:
+    """From the seeds, or the initial marking. `like` is the layout of a similar net, to start with."""
+    net = program.net
+    start = None if seeds else Markings.of(net, [net.initial_marking], like)
+    if start is not None:
+        seeds = Seeds(start, np.ones(1))
+    assert seeds is not None
+    with progress("exploring") as report:
+        return _Explorer(program, seeds, start, max_states, report).run()
+
+
+class _Explorer:
+    def __init__(
+        self,
+        program: Program,
+        seeds: Seeds,
+        start: Markings | None,
+        max_states: int | None,
+        report: Callable[[str], None],
+    ) -> None:
+        self._program, self._seeds, self._start, self._report = program, seeds, start, report
+        self._store = Store(seeds.markings.layout)
+        self._watch = Watch(program, max_states)
+        self._expander = Expander(program, self._store.layout)
+        self._widenings = 0
+
+    def run(self) -> StateSpace:
+        roots = self._plant()
+        store = self._store
+        while store.built < store.states:
+            try:
+                self._advance()
+            except OverflowedFieldError as overflow:
+                self._widen(overflow)
+            except FaultyMarkingError as fault:
+                path = store.markings(path_to(store.table.parents, store.built + fault.row))
+                raise self._located(fault, path) from None
+        markings, rates, parents = store.finish()
+        initial = np.zeros(len(markings))
+        initial[: len(roots)] = roots
+        return StateSpace(self._program, markings, rates, initial, parents, self._start)
+
+    def _located(self, fault: FaultyMarkingError, path: Markings) -> PetriError:
+        return fault.error.with_notes(
+            *whereabouts(self._program, self._start, path, fault.fired, fault.tokens)
+        )
+
+    def _plant(self) -> Floats:
+        """Number the tangible markings that the seeds turn into, and return their probabilities."""
+        first, states, masses = 0, [], []
+        while first < len(self._seeds.markings):
+            chunk = self._seeds.markings[first : first + _SEED_ROWS].repacked(self._store.layout)
+            try:
+                found = self._expander.rows(chunk, OUTCOMES)
+            except OverflowedFieldError as overflow:
+                self._widen(overflow)
+                continue
+            except FaultyMarkingError as fault:
+                raise self._located(fault, chunk[:0]) from None
+            states.append(self._store.add_roots(found.markings.packed.ravel(), len(found.rows)))
+            masses.append(found.rates * self._seeds.weights[first + found.rows])
+            first += len(chunk)
+        return np.bincount(np.concatenate(states), np.concatenate(masses)).astype(np.float64)
+
+    def _widen(self, overflow: OverflowedFieldError) -> None:
+        """Repack every marking. Places of one family widen together, and all do if this keeps happening."""
+        self._widenings += 1
+        places, most = self._program.net.places, self._store.markings().maxima()
+        for index, place in enumerate(places):
+            alike = place.family == places[overflow.place].family or self._widenings > _PATIENT_WIDENINGS
+            if index == overflow.place or (alike and place.capacity is None):
+                most[index] = max(most[index], overflow.tokens)
+        self._store.change_layout(layout_for(self._program.net, most, self._store.layout))
+        self._expander = Expander(self._program, self._store.layout)
+
+    def _advance(self) -> None:
+        store, expander = self._store, self._expander
+        rows = max(64, _SHARED_ROWS // store.layout.words)
+        if store.states - store.built > 2 * rows and cores() > 1:
+            self._pipeline(rows)
+            return
+        widest = 2 * rows if cores() > 1 else store.states + (1 << 31)
+        status = search(store.table, expander.graph, expander.batch, self._watch.pause_at, widest)
+        if status in (MORE_STORE, MORE_CODES):
+            store.grant(status, expander.batch)
+        elif status != DONE:
+            expander.respond(status)
+        self._take_stock()
+
+    def _take_stock(self) -> None:
+        self._watch.check(self._store)
+        self._report(f"{self._store.states:,} states, {self._store.edges:,} transitions")
+
+    def _pipeline(self, rows: int) -> None:
+        store, assigned = self._store, self._store.built
+        idle = [Expander(self._program, store.layout, rows) for _ in range(min(cores(), 8) + 2)]
+        busy: deque[tuple[Expander, Future[Batch]]] = deque()
+        try:
+            while busy or store.states - assigned >= rows:
+                while idle and store.states - assigned >= rows:
+                    expander, sources = idle.pop(), store.markings(slice(assigned, assigned + rows))
+                    busy.append((expander, pool().submit(expander.fill, sources, SUCCESSORS)))
+                    assigned += rows
+                expander, filled = busy.popleft()
+                store.add_rows(filled.result())
+                idle.append(expander)
+                self._take_stock()
+        finally:
+            wait([filled for _, filled in busy if not filled.cancel()])
