@@ -96,50 +96,35 @@ def _read_everything(analysis: Analysis) -> None:
 
 
 def _unused(scope: Scope, used: set[syntax.Declaration]) -> Iterator[syntax.Declaration]:
-    yield from (
-        node for node in scope.declarations.values() if node not in used and not isinstance(node, _REPORTED)
-    )
+    yield from (node for node in scope.declarations.values() if node not in used and not isinstance(node, _REPORTED))
     for inner in scope.nets.values():
         yield from _unused(inner, used)
 
 
 def _weighted(net: Net, weights: dict[int, int]) -> str:
-    return " + ".join(
-        f"{weight} * " * (weight > 1) + f"#{net.places[place].name}" for place, weight in weights.items()
-    )
+    return " + ".join(f"{weight} * " * (weight > 1) + f"#{net.places[place].name}" for place, weight in weights.items())
 
 
 def _explorable(process: Process, findings: Findings) -> Process:
     """The process or, where it has delays that are not made of phases, one with the same markings and more."""
     general = [
-        t
-        for t in process.net.transitions
-        if t.delay and t.delay.fixed_time is None and t.delay.phase_type() is None
+        t for t in process.net.transitions if t.delay and t.delay.fixed_time is None and t.delay.phase_type() is None
     ]
     if not general:
         return process
     findings.warnings += [
-        f"{t.span}: the delay of `{t.name}` can only be simulated; here it counts as exponential"
-        for t in general
+        f"{t.span}: the delay of `{t.name}` can only be simulated; here it counts as exponential" for t in general
     ]
     transitions = tuple(replace(t, delay=None) if t in general else t for t in process.net.transitions)
-    return Process(
-        process.name, replace(process.net, transitions=transitions), process.workspace, process.tolerance
-    )
+    return Process(process.name, replace(process.net, transitions=transitions), process.workspace, process.tolerance)
 
 
 def _explore(analysis: Analysis, findings: Findings) -> None:
-    first, *later = (
-        _explorable(analysis_of(epoch.instance).process, findings) for epoch in analysis.checked_epochs()
-    )
+    first, *later = (_explorable(analysis_of(epoch.instance).process, findings) for epoch in analysis.checked_epochs())
     net, space = first.net, first.space
     findings.states, findings.edges = first.states, len(space.rates.targets)
-    findings.most_tokens = dict(
-        zip((place.name for place in net.places), space.markings.maxima(), strict=False)
-    )
-    dead = (
-        np.flatnonzero(reward_vectors(space, [first.rules.dead])[0]) if net.places else np.empty(0, np.int64)
-    )
+    findings.most_tokens = dict(zip((place.name for place in net.places), space.markings.maxima(), strict=False))
+    dead = np.flatnonzero(reward_vectors(space, [first.rules.dead])[0]) if net.places else np.empty(0, np.int64)
     findings.dead_count = len(dead)
     for state in dead[:_DEAD_SHOWN].tolist():
         findings.dead_markings.append("; ".join(space.whereabouts(state)).removeprefix("in the marking: "))
@@ -152,9 +137,7 @@ def _explore(analysis: Analysis, findings: Findings) -> None:
             fired = _fired(space, fired, seeds)
     idle = [transition for transition in net.transitions if transition.origin not in fired]
     findings.never_fire = [transition.name for transition in idle]
-    findings.warnings += [
-        f"{transition.span}: the transition `{transition.name}` never fires" for transition in idle
-    ]
+    findings.warnings += [f"{transition.span}: the transition `{transition.name}` never fires" for transition in idle]
     findings.warnings[:] = dict.fromkeys(findings.warnings)
 
 

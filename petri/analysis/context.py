@@ -65,11 +65,7 @@ class Analysis:
         try:
             yield
         except PetriError as error:
-            given = [
-                f"{name} = {show(v.value)}"
-                for name, v in self.instance.settings.items()
-                if isinstance(v, Const)
-            ]
+            given = [f"{name} = {show(v.value)}" for name, v in self.instance.settings.items() if isinstance(v, Const)]
             note = f"in the submodel `{self.instance.name}`" + f", with {', '.join(given)}" * bool(given)
             if self.instance.parent is None or note in error.notes:
                 raise
@@ -89,9 +85,7 @@ class Analysis:
             if _names(process.expansion.rules.net)[0] != _names(self.process.expansion.rules.net)[0]:
                 hint = "keep the number of phases of each delay the same, or run `petri simulate`"
                 raise SolveError(
-                    "this phase changes the phases of a delay, so its clocks cannot carry over",
-                    epoch.span,
-                    hint,
+                    "this phase changes the phases of a delay, so its clocks cannot carry over", epoch.span, hint
                 )
         return processes
 
@@ -104,15 +98,9 @@ class Analysis:
             for old, new in zip(_names(declared), _names(net), strict=True):
                 if old != new:
                     message = f"a phase cannot add or remove {listing(sorted(set(old) ^ set(new)))}"
-                    raise ModelError(
-                        message, epoch.span, "declare them for all time, and switch them with guards"
-                    )
-            if moved := [
-                a.name for a, b in zip(declared.places, net.places, strict=True) if a.tokens != b.tokens
-            ]:
-                notice(
-                    f"{epoch.span}: a phase carries the marking over, so it does not change the tokens in {listing(moved)}"
-                )
+                    raise ModelError(message, epoch.span, "declare them for all time, and switch them with guards")
+            if moved := [a.name for a, b in zip(declared.places, net.places, strict=True) if a.tokens != b.tokens]:
+                notice(f"{epoch.span}: a phase carries the marking over, and leaves the tokens in {listing(moved)}")
         return self.instance.epochs
 
     def unknown(self, name: str) -> float:
@@ -140,9 +128,7 @@ class Analysis:
 
         began, blank, guesses = time.perf_counter(), self._trial({}), {}
         for node, name, names in blank.each(syntax.Fixpoint):
-            guesses[name] = blank.context.number(
-                unmarked(blank.evaluator.number(node.guess, names), node.guess.span)
-            )
+            guesses[name] = blank.context.number(unmarked(blank.evaluator.number(node.guess, names), node.guess.span))
             if FINITE.admit(guesses[name]) is None:
                 raise FINITE.refusal(f"the first guess of `{name}`", guesses[name], node.guess.span)
 
@@ -151,16 +137,13 @@ class Analysis:
             with collecting(forward=False):
                 members = trial.each(syntax.Fixpoint)
                 exprs = [
-                    unmarked(trial.evaluator.number(node.value, names), node.value.span)
-                    for node, _, names in members
+                    unmarked(trial.evaluator.number(node.value, names), node.value.span) for node, _, names in members
                 ]
                 analysis_of(trial).measures.expect(exprs)
                 return np.array([trial.context.number(expr) for expr in exprs])
 
         try:
-            values, report = fixed_point(
-                images, np.array(list(guesses.values())), list(guesses), self.tolerance
-            )
+            values, report = fixed_point(images, np.array(list(guesses.values())), list(guesses), self.tolerance)
         except SolveError as error:
             span = error.span or self.instance.scope.of_kind(syntax.Fixpoint)[0].span
             raise SolveError(error.message, span, error.hint, error.notes) from None

@@ -66,13 +66,7 @@ class Measures:
             return reward
 
         def known(node: Expr) -> Expr | None:
-            return (
-                Const(self.value(node, moment))
-                if isinstance(node, Statistic)
-                else None
-                if node.measured
-                else node
-            )
+            return Const(self.value(node, moment)) if isinstance(node, Statistic) else None if node.measured else node
 
         if moment is not None:
             return substitute(reward, known)
@@ -86,16 +80,12 @@ class Measures:
         if isinstance(node, Steady):
             return self.value(node.body)
         assert isinstance(node, OverTime | Member)
-        numbers = (
-            node.times if isinstance(node, OverTime) else () if node.member == "accumulated" else node.args
-        )
+        numbers = node.times if isinstance(node, OverTime) else () if node.member == "accumulated" else node.args
         arguments = [self.value(number, moment) for number in numbers]
         key = (node, *arguments)
         if key not in self._known:
             self._known[key] = (
-                self._member(node, arguments)
-                if isinstance(node, Member)
-                else self.timeline.value(node, arguments)
+                self._member(node, arguments) if isinstance(node, Member) else self.timeline.value(node, arguments)
             )
         return self._known[key]
 
@@ -126,9 +116,7 @@ class Measures:
                 self._times[key] = tagged_time(self._process(), subject, whole=with_rewards)
             else:
                 until = self.plain(subject.until)
-                self._times[key] = passage_time(
-                    self._process(), subject, until, from_steady=self._from_steady
-                )
+                self._times[key] = passage_time(self._process(), subject, until, from_steady=self._from_steady)
         return self._times[key]
 
     def _member(self, node: Member, arguments: Sequence[float]) -> float:

@@ -33,9 +33,7 @@ from petri.statespace.rewards import firings, reward_vectors, rewards_at
 class RandomTime:
     """The time until a chain enters a target state."""
 
-    def __init__(
-        self, process: Process, name: str, space: StateSpace, initial: Floats, target: Flags
-    ) -> None:
+    def __init__(self, process: Process, name: str, space: StateSpace, initial: Floats, target: Flags) -> None:
         self._process, self._name, self._space, self._target = process, name, space, target
         self._all = PassageTime(space.rates, initial, target, process.tolerance)
         self._completed: PassageTime | None = None
@@ -54,9 +52,7 @@ class RandomTime:
         self._seconds += time.perf_counter() - began
         if reports := self._all.reports() + (self._completed.reports() if self._completed else []):
             process = self._process
-            process.workspace.record(
-                process.name, self._name, len(self._space), merged(reports), self._seconds
-            )
+            process.workspace.record(process.name, self._name, len(self._space), merged(reports), self._seconds)
 
     def reward(self, reward: Expr, span: Span | None) -> Floats:
         """A reward in the states on the way. It is not read where the time is over, or can never be."""
@@ -71,9 +67,7 @@ def passage_time(process: Process, passage: Passage, until: Expr, *, from_steady
     until, name = process.rules.with_conditions(until), f"{process.name}.{passage.name}"
     if passage.sources:
         found = _firings(process, passage)
-        space = process.workspace.explore(
-            name, process.expansion.rules, _seeds(process, passage, found[1], found[3])
-        )
+        space = process.workspace.explore(name, process.expansion.rules, _seeds(process, passage, found[1], found[3]))
         initial = space.initial
     elif from_steady:
         space, initial = process.space, process.long_run.distribution
@@ -109,13 +103,9 @@ def tagged_time(process: Process, tagged: Tagged, *, whole: bool) -> RandomTime:
     for origin in np.unique(origins).tolist():
         put, rows = by_place(process.net.transitions[origin].outputs), np.flatnonzero(origins == origin)
         landings = {
-            landing: put[s.place]
-            for landing, s in zip(following.landing, tagged.stops, strict=True)
-            if s.place in put
+            landing: put[s.place] for landing, s in zip(following.landing, tagged.stops, strict=True) if s.place in put
         }
-        for landing, counts in zip(
-            landings, rewards_at(before[rows], list(landings.values())).T, strict=True
-        ):
+        for landing, counts in zip(landings, rewards_at(before[rows], list(landings.values())).T, strict=True):
             columns[landing][rows] = counts
     customers = np.sum(list(columns.values()), axis=0)
     columns[following.moving] = np.ones(len(after), np.int64)
@@ -131,9 +121,7 @@ def tagged_time(process: Process, tagged: Tagged, *, whole: bool) -> RandomTime:
     markings = Markings.pack(layout_for(rules.net, most), len(after), every)
     seeds = _seeds(process, tagged, markings[customers > 0], (flows * customers)[customers > 0])
     space = process.workspace.explore(f"{process.name}.{tagged.name}", rules, seeds)
-    return RandomTime(
-        process, tagged.name, space, space.initial, space.markings.column(following.finished) > 0
-    )
+    return RandomTime(process, tagged.name, space, space.initial, space.markings.column(following.finished) > 0)
 
 
 def _firings(process: Process, subject: Passage | Tagged) -> tuple[Markings, Markings, Ints, Floats]:
@@ -154,12 +142,7 @@ def _firings(process: Process, subject: Passage | Tagged) -> tuple[Markings, Mar
     if not len(flows):
         raise _never_starts(process, subject)
     origins = np.array([transition.origin or 0 for transition in rules.net.transitions])
-    return (
-        Markings(space.markings.layout, before),
-        Markings(space.markings.layout, after),
-        origins[fired],
-        flows,
-    )
+    return (Markings(space.markings.layout, before), Markings(space.markings.layout, after), origins[fired], flows)
 
 
 def _seeds(process: Process, subject: Passage | Tagged, markings: Markings, flows: Floats) -> Seeds:

@@ -67,10 +67,7 @@ def _named(instance: Instance, name: str, declared: dict[str, syntax.Measure]) -
         return instance.measures(declared[name])
     known = list(declared)
     if family := declared.get(name.partition("[")[0]):
-        found, known = (
-            instance.measures(family, name),
-            [label(family.name, key) for key in instance.members(family)],
-        )
+        found, known = (instance.measures(family, name), [label(family.name, key) for key in instance.members(family)])
     else:
         found = [measure for measure in _standard(instance) if measure.name == name] if "(" in name else []
     if not found:
@@ -91,8 +88,6 @@ def select_over_time(analysis: Analysis, selection: Selection) -> list[tuple[Mea
     """Each measure, with its form in each epoch: an `at` that still lacks its time."""
     epochs = [select(epoch.instance, selection) for epoch in analysis.checked_epochs()]
     if any([m.name for m in measures] != [m.name for m in epochs[0]] for measures in epochs):
-        raise UsageError(
-            "a phase changes which measures exist", hint="choose measures that it leaves alone, with -m"
-        )
+        raise UsageError("a phase changes which measures exist", hint="choose measures that it leaves alone, with -m")
     forms = zip(*epochs, strict=True)
     return [(each[0], OverTime("at", (), tuple(measure.expr for measure in each), None)) for each in forms]

@@ -33,9 +33,7 @@ class Run:
     model: str
     params: dict[str, Any]
     descriptions: dict[str, str]
-    states: (
-        int | None
-    )  # None where the measures needed no state space, and the net has none that can be built
+    states: int | None  # None where the measures needed no state space, and the net has none that can be built
     solves: tuple[Solve, ...]
     notices: tuple[str, ...]
     tolerance: float
@@ -65,7 +63,7 @@ def transient(
         for name, curve in curves.items():
             if np.isnan(curve).any():
                 notice(
-                    f"`{name}` is undefined, as 0 / 0 is, at time {show(times[np.isnan(curve)][0])}; such cells are left empty"
+                    f"`{name}` is undefined, as 0 / 0 is, at time {show(times[np.isnan(curve)][0])}; it is left empty"
                 )
         descriptions = {measure.name: measure.description for measure, _ in measures}
         return curves, _run(analysis, descriptions, notices, phases_of(analysis))
@@ -91,9 +89,7 @@ def distribution(
     with guarded(), collecting() as notices:
         analysis = start(problem, workspace)
         known = [
-            n
-            for n, node in problem.scope.declarations.items()
-            if isinstance(node, syntax.Passage | syntax.Tagged)
+            n for n, node in problem.scope.declarations.items() if isinstance(node, syntax.Passage | syntax.Tagged)
         ]
         if name not in known:
             hint = choices(name, known, "passages or tagged customers")
@@ -116,9 +112,7 @@ def _round_times(end: float) -> Floats:
     """At most about a hundred times, at round steps, from 0 to `end` or just past it."""
     exponent = math.floor(math.log10(end / _CDF_POINTS))
     digit = next(digit for digit in (1, 2, 5, 10) if digit * 10.0**exponent * _CDF_POINTS >= end * (1 - 1e-9))
-    return np.array(
-        [float(f"{k * digit}e{exponent}") for k in range(math.ceil(end / digit / 10.0**exponent) + 1)]
-    )
+    return np.array([float(f"{k * digit}e{exponent}") for k in range(math.ceil(end / digit / 10.0**exponent) + 1)])
 
 
 def as_times(times: float | Iterable[float]) -> Floats:
@@ -138,17 +132,12 @@ def _bounded(times: Iterable[float]) -> list[float]:
         raise TypeError
     some = list(itertools.islice(times, limits.POINTS + 1))
     if len(some) > limits.POINTS:
-        raise UsageError(
-            f"there are more than the limit of {limits.POINTS:,} times", hint="take larger steps"
-        )
+        raise UsageError(f"there are more than the limit of {limits.POINTS:,} times", hint="take larger steps")
     return some
 
 
 def _run(
-    analysis: Analysis,
-    descriptions: dict[str, str],
-    notices: list[str],
-    phases: tuple[tuple[float, str], ...] = (),
+    analysis: Analysis, descriptions: dict[str, str], notices: list[str], phases: tuple[tuple[float, str], ...] = ()
 ) -> Run:
     params, workspace, states = param_values(analysis), analysis.workspace, None
     try:
@@ -158,12 +147,5 @@ def _run(
         notice(f"the states are not counted, and no measure needed them all: {refusal.message}")
     solves = tuple(workspace.solves.values())
     return Run(
-        analysis.instance.name,
-        params,
-        descriptions,
-        states,
-        solves,
-        tuple(notices),
-        workspace.tolerance,
-        phases,
+        analysis.instance.name, params, descriptions, states, solves, tuple(notices), workspace.tolerance, phases
     )

@@ -38,9 +38,7 @@ class Stretch:
             self._columns |= {reward: (transient, column) for column, reward in enumerate(new)}
 
     def _readable(self, reward: Expr) -> Expr:
-        return checked(
-            self._process.rules.with_conditions(reward), FINITE, "a reward", getattr(reward, "span", None)
-        )
+        return checked(self._process.rules.with_conditions(reward), FINITE, "a reward", getattr(reward, "span", None))
 
     def _passes_of(self, rewards: Sequence[Expr]) -> list[Transient]:
         self.prepare(rewards)
@@ -51,24 +49,18 @@ class Stretch:
         answer = work()
         self._seconds += time.perf_counter() - began
         report = merged([transient.report for transient in self._passes])
-        self._process.workspace.record(
-            self._process.name, "transient", len(self.space), report, self._seconds
-        )
+        self._process.workspace.record(self._process.name, "transient", len(self.space), report, self._seconds)
         return answer
 
     def values(self, rewards: Sequence[Expr], times: Floats) -> dict[Expr, Floats]:
         passes = self._passes_of(rewards)
-        tables = self._recorded(
-            lambda: {transient: transient.values(times - self.start) for transient in passes}
-        )
+        tables = self._recorded(lambda: {transient: transient.values(times - self.start) for transient in passes})
         return {reward: tables[self._columns[reward][0]][:, self._columns[reward][1]] for reward in rewards}
 
     def integral(self, reward: Expr, end: float) -> float:
         (transient,) = self._passes_of([reward])
         return float(
-            self._recorded(lambda: transient.integrals(np.array([end - self.start])))[
-                0, self._columns[reward][1]
-            ]
+            self._recorded(lambda: transient.integrals(np.array([end - self.start])))[0, self._columns[reward][1]]
         )
 
     def distribution(self, moment: float) -> Floats:

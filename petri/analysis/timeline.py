@@ -34,9 +34,7 @@ class Measures(Protocol):
 
 
 class Timeline:
-    def __init__(
-        self, epochs: Sequence[tuple[float, Process]], measures: Measures, *, from_steady: bool
-    ) -> None:
+    def __init__(self, epochs: Sequence[tuple[float, Process]], measures: Measures, *, from_steady: bool) -> None:
         self._processes = [process for _, process in epochs]
         self._starts = [start for start, _ in epochs]
         self._ends = [*self._starts[1:], math.inf]
@@ -71,9 +69,7 @@ class Timeline:
     def _curves(self, epoch: int, bodies: Sequence[Expr], times: Floats, *, lenient: bool) -> Floats:
         """A row for each body. With `lenient`, a value that is undefined is NaN and no error."""
         stretch, measures = self._stretch(epoch), self._measures
-        steady = {
-            mean: measures.plain(mean.reward) for mean in free_means(bodies) if not free_means([mean.reward])
-        }
+        steady = {mean: measures.plain(mean.reward) for mean in free_means(bodies) if not free_means([mean.reward])}
         values = stretch.values(list(steady.values()), times)
         table = np.empty((len(bodies), len(times)))
         for column, time in enumerate(times.tolist()):
@@ -94,10 +90,7 @@ class Timeline:
 
     def curves(self, functions: Sequence[OverTime], times: Floats, *, lenient: bool = True) -> Floats:
         """The bodies of some functions at some times, with a row for each function."""
-        table, epochs = (
-            np.empty((len(functions), len(times))),
-            np.searchsorted(self._starts, times, side="right") - 1,
-        )
+        table, epochs = (np.empty((len(functions), len(times))), np.searchsorted(self._starts, times, side="right") - 1)
         for epoch in np.unique(epochs).tolist():
             bodies = [function.bodies[epoch] for function in functions]
             table[:, epochs == epoch] = self._curves(epoch, bodies, times[epochs == epoch], lenient=lenient)
@@ -107,15 +100,13 @@ class Timeline:
         if node.function == "at":
             return float(self.curves([node], np.array(times), lenient=False)[0, 0])
         if node.function == "accumulated":
-            pieces = self._pieces(0.0, times[0])
+            pieces = list(self._pieces(0.0, times[0]))
             return math.fsum(
                 self._stretch(epoch).integral(self._measures.plain(node.bodies[epoch]), last)
                 for epoch, _, last in pieces
             )
         if times[0] > times[1]:
-            message = (
-                f"the interval of `{node.function}` runs backwards, from {show(times[0])} to {show(times[1])}"
-            )
+            message = f"the interval of `{node.function}` runs backwards, from {show(times[0])} to {show(times[1])}"
             raise ModelError(message, node.span, "give its start first")
         if node.function in ("minimum", "maximum"):
             return self._extreme(node, *times)
@@ -141,9 +132,7 @@ class Timeline:
             self._curves(epoch, [node.bodies[epoch]], grid[:1], lenient=False)
         if undefined.any():
             where = show(grid[undefined][0])
-            notice(
-                f"{node.span}: `{node.function}` passes over the times, such as {where}, at which its value is undefined"
-            )
+            notice(f"{node.span}: `{node.function}` skips the times, such as {where}, at which it is undefined")
         return grid
 
     def _extreme(self, node: OverTime, first: float, last: float) -> float:
@@ -159,9 +148,7 @@ class Timeline:
     def _crossing(self, node: OverTime, epoch: int, first: float, last: float, *, backwards: bool) -> float:
         body = node.bodies[epoch]
         parts = walk([body], lambda part: not isinstance(part, Statistic))
-        margins = [
-            minus(*part.args) for part in parts if isinstance(part, Apply) and part.operator in COMPARISONS
-        ]
+        margins = [minus(*part.args) for part in parts if isinstance(part, Apply) and part.operator in COMPARISONS]
         return crossing(
             lambda times: np.nan_to_num(self._curves(epoch, [body], times, lenient=True)[0]) != 0,
             lambda times: self._curves(epoch, margins or [body], times, lenient=True),

@@ -40,9 +40,7 @@ class TimedStates:
         if self._clocks.max() > 1:
             state = int((self._clocks > 1).argmax())
             running = [timer.transition for timer in self._running(state)]
-            error = overlap(
-                f"the deterministic clocks of {listing(t.name for t in running)} overlap", running[0]
-            )
+            error = overlap(f"the deterministic clocks of {listing(t.name for t in running)} overlap", running[0])
             raise error.with_notes(*self._space.whereabouts(state))
 
     def _refuse_preemption(self, twin: Ints) -> None:
@@ -77,9 +75,7 @@ class TimedStates:
             return number[sources[chosen]], number[targets[chosen]], rates[chosen]
 
         exponential = ~fresh[sources] & ~due[sources] & ~due[targets]
-        restarting = (
-            exponential & (self._clocks[sources] > 0) & (fresh[targets] | (self._clocks[targets] == 0))
-        )
+        restarting = exponential & (self._clocks[sources] > 0) & (fresh[targets] | (self._clocks[targets] == 0))
         solution = regenerative_steady_state(
             Rates.from_edges(len(real), *edges(exponential & ~restarting)),
             edges(restarting),
@@ -95,9 +91,7 @@ class TimedStates:
 
         def flows(states: Ints, transitions: Sequence[int]) -> Floats:
             table, clocked = flows_in(space)(states, transitions), twin[states] >= 0
-            table[clocked] += firing_rate[states[clocked], None] * flows_in(space)(
-                twin[states[clocked]], transitions
-            )
+            table[clocked] += firing_rate[states[clocked], None] * flows_in(space)(twin[states[clocked]], transitions)
             return table
 
         return distribution, flows, solution.closed_classes, solution.report

@@ -38,16 +38,15 @@ class Workspace:
             raise UsageError(f"the tolerance cannot be {tolerance!r}", hint=hint)
         if max_states is not None and not (isinstance(max_states, numbers.Real) and 1 <= max_states < 1e300):
             raise UsageError(f"the limit on states cannot be {max_states!r}", hint="give a number, 1 or more")
-        self.tolerance, self.max_states = float(tolerance), max_states and int(max_states)
+        self.tolerance: float = float(tolerance)
+        self.max_states: int | None = None if max_states is None else int(max_states)
         self.solves: dict[tuple[str, str], Solve] = {}
         self._spaces: dict[str, StateSpace] = {}
         self._steady: dict[str, tuple[StateSpace, float, SteadyState]] = {}
 
     def record(self, net: str, analysis: str, states: int, report: Report, seconds: float) -> None:
         """Of repeated solutions, as in a fixed-point iteration, the last is kept."""
-        entry = Solve(
-            net, analysis, states, report.method, int(report.iterations), float(report.error), seconds
-        )
+        entry = Solve(net, analysis, states, report.method, int(report.iterations), float(report.error), seconds)
         self.solves[net, analysis] = entry
 
     def explore(self, name: str, rules: Rules, seeds: Seeds | None = None) -> StateSpace:
@@ -56,9 +55,7 @@ class Workspace:
         if last is not None and last.start is not None and seeds is None and _same(last.program, program):
             space = replace(last, program=program)
         else:
-            space = explore(
-                program, seeds, self.max_states, last.markings.layout if last is not None else None
-            )
+            space = explore(program, seeds, self.max_states, last.markings.layout if last is not None else None)
         self._spaces[name] = space
         return space
 

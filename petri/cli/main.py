@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import click
 
 from petri import __version__
-from petri.cli import models, solving
+from petri.cli import converting, drawing, models, simulating, solving, studying
 from petri.cli.terminal import reporting
 from petri.errors import PetriError, SolveError, UsageError
 
@@ -28,7 +28,7 @@ def petri() -> None:
     """
 
 
-for _module in (solving, models):
+for _module in (solving, simulating, studying, drawing, converting, models):
     for _command in _module.COMMANDS:
         petri.add_command(_command)
 
@@ -52,9 +52,7 @@ def run(arguments: Sequence[str] | None = None) -> int:
         return 0
     except MemoryError:
         return _fail(
-            SolveError(
-                "there is not enough memory", hint="raise the cap on memory, or make the model smaller"
-            )
+            SolveError("there is not enough memory", hint="raise the cap on memory, or make the model smaller")
         )
     except Exception as error:
         if os.environ.get("PETRI_DEBUG"):

@@ -14,8 +14,7 @@ from petri.runtime.files import write_text
 from petri.runtime.notices import status
 
 _name = click.argument(
-    "name",
-    shell_complete=lambda context, parameter, typed: [n for n in bundled_models() if n.startswith(typed)],
+    "name", shell_complete=lambda context, parameter, typed: [n for n in bundled_models() if n.startswith(typed)]
 )
 
 
@@ -36,13 +35,7 @@ def list_models(format: str | None, output: str | None) -> None:
     """List the bundled models, with a line on each."""
     summaries = {name: summary(path) for name, path in bundled_models().items()}
     table, kind = Table(("model", "description"), list(summaries.items())), options.format_for(format, output)
-    text = (
-        json_text({"models": summaries})
-        if kind == "json"
-        else table.csv()
-        if kind == "csv"
-        else f"{table.text()}\n"
-    )
+    text = json_text({"models": summaries}) if kind == "json" else table.csv() if kind == "csv" else f"{table.text()}\n"
     options.emit(text, output)
 
 
@@ -70,9 +63,7 @@ def copy(name: str, destination: Path, force: bool) -> None:
 def _find(name: str) -> Path:
     if path := bundled_model(name):
         return path
-    raise UsageError(
-        f"there is no bundled model `{name}`", hint=choices(name, bundled_models(), "bundled models")
-    )
+    raise UsageError(f"there is no bundled model `{name}`", hint=choices(name, bundled_models(), "bundled models"))
 
 
 COMMANDS = (models,)

@@ -68,42 +68,25 @@ model_options = together(
     net_option,
 )
 measure_options = together(
-    click.option(
-        "-m", "--measure", "measures", multiple=True, metavar="NAME", help="Compute only this measure."
-    ),
-    click.option(
-        "-e", "--expression", "expressions", multiple=True, metavar="[NAME=]EXPR", help="Add a measure."
-    ),
-    click.option(
-        "--all", is_flag=True, help="Add the tokens of each place and the throughput of each transition."
-    ),
+    click.option("-m", "--measure", "measures", multiple=True, metavar="NAME", help="Compute only this measure."),
+    click.option("-e", "--expression", "expressions", multiple=True, metavar="[NAME=]EXPR", help="Add a measure."),
+    click.option("--all", is_flag=True, help="Add the tokens of each place and the throughput of each transition."),
 )
 max_states_option = click.option(
-    "--max-states",
-    metavar="N",
-    callback=_count,
-    help="Stop past so many states.  [default: what memory allows]",
+    "--max-states", metavar="N", callback=_count, help="Stop past so many states.  [default: what memory allows]"
 )
 solver_options = together(
-    click.option(
-        "--tolerance", type=float, default=TOLERANCE, show_default=True, help="The relative error allowed."
-    ),
+    click.option("--tolerance", type=float, default=TOLERANCE, show_default=True, help="The relative error allowed."),
     max_states_option,
 )
-file_option = click.option(
-    "-o", "--output", metavar="FILE", callback=_writable, help="Write to a file, not to stdout."
-)
+file_option = click.option("-o", "--output", metavar="FILE", callback=_writable, help="Write to a file, not to stdout.")
 output_options = together(
     click.option(
-        "--format",
-        type=click.Choice(FORMATS, case_sensitive=False),
-        help="[default: by the extension of -o, or table]",
+        "--format", type=click.Choice(FORMATS, case_sensitive=False), help="[default: by the extension of -o, or table]"
     ),
     file_option,
 )
-plot_option = click.option(
-    "--plot", metavar="FILE", callback=_writable, help="Also plot to a .png, .svg or .pdf."
-)
+plot_option = click.option("--plot", metavar="FILE", callback=_writable, help="Also plot to a .png, .svg or .pdf.")
 
 
 def assignments(texts: Iterable[str], option: str = "-p") -> dict[str, str]:
@@ -113,13 +96,10 @@ def assignments(texts: Iterable[str], option: str = "-p") -> dict[str, str]:
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals and value):
             raise UsageError(
-                f"`{option} {text}` needs a name and a value",
-                hint=f"write `{option} NAME=VALUE`, with no spaces",
+                f"`{option} {text}` needs a name and a value", hint=f"write `{option} NAME=VALUE`, with no spaces"
             )
         if name in found:
-            raise UsageError(
-                f"`{name}` is given twice", hint="keep one; for several values, use `petri sweep`"
-            )
+            raise UsageError(f"`{name}` is given twice", hint="keep one; for several values, use `petri sweep`")
         found[name] = value
     return found
 

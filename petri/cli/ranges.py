@@ -16,9 +16,7 @@ def parse_numbers(text: str, option: str) -> list[float]:
     values: list[float] = []
     for item in text.split(","):
         try:
-            values += _item(
-                [part.strip().replace("−", "-") for part in item.split(":")], limits.POINTS - len(values)
-            )
+            values += _item([part.strip().replace("−", "-") for part in item.split(":")], limits.POINTS - len(values))
         except (ValueError, ZeroDivisionError, OverflowError):
             raise UsageError(f"cannot read `{item}` in {option}", hint=f"write {FORMS}") from None
         except UsageError as error:
@@ -46,9 +44,7 @@ def _item(parts: list[str], room: int) -> list[float]:
         return [float(first), *inner, float(last)]
     stride = _exact(step)
     if stride == 0 or (last - first) / stride < 0:
-        raise UsageError(
-            "never gets to its end", hint="give a step that leads from the first value to the last"
-        )
+        raise UsageError("never gets to its end", hint="give a step that leads from the first value to the last")
     return [float(first + k * stride) for k in range(_within(math.floor((last - first) / stride) + 1, room))]
 
 

@@ -79,12 +79,7 @@ def cdf(
 @options.max_states_option
 @options.output_options
 def check(
-    model: str,
-    params: list[str],
-    net: str | None,
-    max_states: int | None,
-    format: str | None,
-    output: str | None,
+    model: str, params: list[str], net: str | None, max_states: int | None, format: str | None, output: str | None
 ) -> None:
     """Show errors, invariants, bounds, states and what never happens."""
     report = open_model(model, params, net).check(max_states=max_states)

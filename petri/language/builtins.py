@@ -18,13 +18,7 @@ OF_TIME = {
     "last_time": ("condition", "start", "end"),
 }
 DELAYS = {kind: tuple(arguments) for kind, arguments in SIGNATURES.items()}
-FUNCTIONS: dict[str, tuple[str, ...]] = {
-    **ARITHMETIC,
-    **OF_TRANSITIONS,
-    **OF_TIME,
-    **DELAYS,
-    "steady": ("measure",),
-}
+FUNCTIONS: dict[str, tuple[str, ...]] = {**ARITHMETIC, **OF_TRANSITIONS, **OF_TIME, **DELAYS, "steady": ("measure",)}
 BUILTINS = (*RESERVED, *FOLDS, *FUNCTIONS, "dead", "E", "P")
 
 # The members of a passage or tagged time, with the name of the argument if there is one.

@@ -13,9 +13,7 @@ def data_folder(name: str) -> Path:
 
 
 def bundled_models() -> dict[str, Path]:
-    return {
-        path.stem: path for path in sorted(data_folder("models").glob("*.srn"), key=lambda path: path.stem)
-    }
+    return {path.stem: path for path in sorted(data_folder("models").glob("*.srn"), key=lambda path: path.stem)}
 
 
 def bundled_model(name: str) -> Path | None:

@@ -103,8 +103,7 @@ class Evaluator:
                 return self._access(node, names)
             case syntax.ListOf(items=(syntax.Generator() as generator,)):
                 return tuple(
-                    self.value(generator.body, inner)
-                    for inner in self.members(generator.over, names).values()
+                    self.value(generator.body, inner) for inner in self.members(generator.over, names).values()
                 )
             case syntax.ListOf():
                 return tuple(self.value(item, names) for item in node.items)
@@ -126,9 +125,7 @@ class Evaluator:
         if node.name == "none":
             raise ModelError("`none` stands for no arcs, and is not a value", node.span)
         hint = f"write `{node.name}[...]`" if node.name in ("E", "P") else f"write `{node.name}(...)`"
-        raise ModelError(
-            f"the built-in `{node.name}` needs its arguments", node.span, f"{hint}, or declare the name"
-        )
+        raise ModelError(f"the built-in `{node.name}` needs its arguments", node.span, f"{hint}, or declare the name")
 
     def _operation(self, node: syntax.Operation, names: Names) -> Expr:
         first = node.operators[0]
@@ -138,9 +135,7 @@ class Evaluator:
         result = next(operands)
         pairs = zip(node.operators, operands, strict=True)
         if first in ("+", "-"):
-            return total(
-                [result, *(x if sign == "+" else apply("negative", x) for sign, x in pairs)], node.span
-            )
+            return total([result, *(x if sign == "+" else apply("negative", x) for sign, x in pairs)], node.span)
         for operator, operand in pairs:
             result = apply(operator, result, operand, span=node.span)
         return result
@@ -161,14 +156,15 @@ class Evaluator:
 
     def _index(self, node: syntax.Index, names: Names) -> Value:
         target = node.target
-        if isinstance(target, syntax.Name) and is_expectation(names.scope, target.name):
-            if target.name not in names.local or isinstance(self._name(target, names), Expr):
-                return expectation(self, target.name, node, names)
+        if (
+            isinstance(target, syntax.Name)
+            and is_expectation(names.scope, target.name)
+            and (target.name not in names.local or isinstance(self._name(target, names), Expr))
+        ):
+            return expectation(self, target.name, node, names)
         indices = [(self.number(index, names), index.span) for index in node.indices]
         if isinstance(target, syntax.TokenCount):
-            return self._tokens(
-                subscript(self.instance.place(target.place, names.scope), indices, node), node
-            )
+            return self._tokens(subscript(self.instance.place(target.place, names.scope), indices, node), node)
         return subscript(self.value(target, names), indices, node)
 
     def _call(self, node: syntax.Call, names: Names) -> Value:
@@ -180,9 +176,7 @@ class Evaluator:
             function = owner.declarations[target.name]
             assert isinstance(function, syntax.Function)
             pairs = zip(function.parameters, node.arguments, strict=True)
-            return self.value(
-                function.value, Names(owner, {p.name: Argument(given, names) for p, given in pairs})
-            )
+            return self.value(function.value, Names(owner, {p.name: Argument(given, names) for p, given in pairs}))
         called = self.value(target, names)
         if not isinstance(called, RandomTime) or called.member is None:
             hint = "remove the brackets" if not node.arguments else "write `*` for a product"
@@ -210,9 +204,7 @@ class Evaluator:
         """The indices of a family, each with the names that its member sees."""
         found = {}
         for key, inner in self._combinations(family.ranges, (), names):
-            if family.condition is None or self.constant(
-                family.condition, inner, "the condition of a family"
-            ):
+            if family.condition is None or self.constant(family.condition, inner, "the condition of a family"):
                 found[key] = inner
                 if len(found) > limits.FAMILY_SIZE:
                     message = f"this family has more than the limit of {limits.FAMILY_SIZE:,} members"
@@ -226,20 +218,14 @@ class Evaluator:
             if not isinstance(condition, Const) or condition.value:
                 yield inner, condition
 
-    def _combinations(
-        self, ranges: tuple[syntax.Range, ...], key: Key, names: Names
-    ) -> Iterator[tuple[Key, Names]]:
+    def _combinations(self, ranges: tuple[syntax.Range, ...], key: Key, names: Names) -> Iterator[tuple[Key, Names]]:
         if not ranges:
             yield key, names
             return
         each = ranges[0]
-        first, last = (
-            int(self.constant(end, names, "the end of a range", WHOLE)) for end in (each.first, each.last)
-        )
+        first, last = (int(self.constant(end, names, "the end of a range", WHOLE)) for end in (each.first, each.last))
         if last - first >= limits.EVALUATION_STEPS:
-            message = (
-                f"this range has {last - first + 1:,} values, past the limit of {limits.EVALUATION_STEPS:,}"
-            )
+            message = f"this range has {last - first + 1:,} values, past the limit of {limits.EVALUATION_STEPS:,}"
             raise ModelError(message, each.span, "shorten it")
         for index in range(first, last + 1):
             self._step(each)

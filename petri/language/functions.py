@@ -9,19 +9,7 @@ from petri.errors import ModelError
 from petri.language import syntax
 from petri.language.builtins import ARITHMETIC, DELAYS, FOLDS, MEMBERS, OF_TRANSITIONS
 from petri.language.values import RandomTime, Value, as_constant, as_number, elements, flatten
-from petri.net.algebra import (
-    INFINITY,
-    ONE,
-    ZERO,
-    apply,
-    checked,
-    choose,
-    connect,
-    fold,
-    substitute,
-    total,
-    truth,
-)
+from petri.net.algebra import INFINITY, ONE, ZERO, apply, checked, choose, connect, fold, substitute, total, truth
 from petri.net.delays import SIGNATURES, Argument, Delay
 from petri.net.expr import DURATION, NON_NEGATIVE, PROBABILITY, Domain, Enabled, Expr, Fault, Rate
 from petri.net.statistics import Mean, Member, OverTime, Statistic, Steady
@@ -114,9 +102,7 @@ def _fold(evaluator: Evaluator, name: str, node: syntax.Call, names: Names) -> E
                 for inner, condition in evaluator.iterate(argument.over, names):
                     yield choose(condition, evaluator.number(argument.body, inner), neutral)
             else:
-                yield from (
-                    as_number(item, argument.span) for item in flatten(evaluator.value(argument, names))
-                )
+                yield from (as_number(item, argument.span) for item in flatten(evaluator.value(argument, names)))
 
     if operator in ("and", "or"):
         return connect(operator, terms())
@@ -155,12 +141,7 @@ def _reward(evaluator: Evaluator, node: syntax.Node, names: Names) -> Expr:
 def _over_time(evaluator: Evaluator, name: str, node: syntax.Call, names: Names) -> Expr:
     body, *times = node.arguments[::-1] if name == "at" else node.arguments
     ends = tuple(
-        checked(
-            unmarked(evaluator.number(time, names), time.span),
-            NON_NEGATIVE,
-            f"the time of `{name}`",
-            time.span,
-        )
+        checked(unmarked(evaluator.number(time, names), time.span), NON_NEGATIVE, f"the time of `{name}`", time.span)
         for time in times
     )
     epochs = [epoch.instance.evaluator for epoch in evaluator.instance.epochs]

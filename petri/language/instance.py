@@ -61,24 +61,14 @@ class Epoch:
 
 
 class Instance:
-    def __init__(
-        self, name: str, scope: Scope, settings: Settings, parent: Instance | None, context: Context
-    ) -> None:
-        self.name, self.scope, self.settings, self.parent, self.context = (
-            name,
-            scope,
-            settings,
-            parent,
-            context,
-        )
+    def __init__(self, name: str, scope: Scope, settings: Settings, parent: Instance | None, context: Context) -> None:
+        self.name, self.scope, self.settings, self.parent, self.context = (name, scope, settings, parent, context)
         self.declared = self  # in a phase, the instance with the declared values
         self.evaluator = Evaluator(self)
         self.names = Names(scope, {})
         self._known: dict[Hashable, Any] = {}
         # What is being worked out, here and in the instances around and inside this one.
-        self._trail: dict[tuple[Instance, Hashable], tuple[str, Span | None]] = (
-            parent._trail if parent else {}
-        )
+        self._trail: dict[tuple[Instance, Hashable], tuple[str, Span | None]] = parent._trail if parent else {}
 
     def _once(self, key: Hashable, name: str, span: Span | None, work: Callable[[], Known]) -> Known:
         if key not in self._known:
@@ -104,11 +94,7 @@ class Instance:
         if owner is self.scope:
             declaration = owner.declarations[node.name]
             if isinstance(declaration, syntax.Function | syntax.Net):
-                hint = (
-                    "give it its arguments"
-                    if isinstance(declaration, syntax.Function)
-                    else "use it in a `solve`"
-                )
+                hint = "give it its arguments" if isinstance(declaration, syntax.Function) else "use it in a `solve`"
                 raise ModelError(f"`{node.name}` is a {declaration.kind}, not a value", node.span, hint)
             return self._whole(declaration)
         outer = self._around(owner)
@@ -133,9 +119,7 @@ class Instance:
         if node.family is None:
             return self._member(node, ())
         members = self.members(node)
-        return Family(
-            node.name, node.kind, len(node.family.ranges), members, lambda key: self._member(node, key)
-        )
+        return Family(node.name, node.kind, len(node.family.ranges), members, lambda key: self._member(node, key))
 
     def _member(self, node: syntax.Declaration, key: Key) -> Value:
         if (node, key) in self._known:
@@ -167,6 +151,9 @@ class Instance:
 
     def _param(self, node: syntax.Param) -> Value:
         given = self.settings.get(node.name, node.value)
+        if given is None:
+            hint = f"set it with `-p {node.name}=VALUE`, or declare it as `param {node.name} = VALUE`"
+            raise ModelError(f"the parameter `{node.name}` has no value", node.span, hint)
         if not isinstance(given, syntax.Node):
             return given
         span, subject = given.span, f"the parameter `{node.name}`"
@@ -185,7 +172,7 @@ class Instance:
                     raise ModelError(message, node.span, "count like things as tokens in one place")
             return numbers
 
-        return self._once(kind, f"the number of {kind.kind}s", None, count)
+        return self._once(kind.kind, f"the number of {kind.kind}s", None, count)
 
     def submodel(self, node: syntax.Solve, key: Key) -> Instance:
         name, names, net = label(node.name, key), self.members(node)[key], self.scope.net_of(node)
@@ -199,25 +186,19 @@ class Instance:
         items = tuple(flatten(value)) if isinstance(value, Family) else value
         return mapped(
             items,
-            lambda item: Const(
-                as_constant(self._export(unmarked(as_number(item, span), span), span), span, subject)
-            ),
+            lambda item: Const(as_constant(self._export(unmarked(as_number(item, span), span), span), span, subject)),
         )
 
     def _result(self, name: syntax.Name) -> Value:
         """A measure or parameter of this submodel, as a number."""
         node = self.scope.declarations.get(name.name)
         if not isinstance(node, syntax.Measure | syntax.Param):
-            hint = choices(
-                name.name, (measure.name for measure in self.scope.of_kind(syntax.Measure)), "measures"
-            )
+            hint = choices(name.name, (measure.name for measure in self.scope.of_kind(syntax.Measure)), "measures")
             raise ModelError(f"the net `{self.scope.name}` has no measure `{name.name}`", name.span, hint)
 
         def number(item: Value) -> Value:
             expr = as_number(item, name.span)
-            return self._once(
-                expr, f"{self.name}.{name.name}", name.span, lambda: Const(self.context.number(expr))
-            )
+            return self._once(expr, f"{self.name}.{name.name}", name.span, lambda: Const(self.context.number(expr)))
 
         return mapped(self._whole(node), number)
 
@@ -276,25 +257,15 @@ class Instance:
         for phase in self.scope.phases:
             start = self.evaluator.constant(phase.time, self.names, "the time of a phase", NON_NEGATIVE)
             for binding in phase.bindings:
-                if (
-                    first := changes.setdefault(start, {}).setdefault(binding.name.name, binding)
-                ) is not binding:
+                if (first := changes.setdefault(start, {}).setdefault(binding.name.name, binding)) is not binding:
                     message = f"`{binding.name.name}` is set twice at time {show(start)}"
-                    raise ModelError(
-                        message, binding.span, "keep one of them", [f"it is also set at {first.span}"]
-                    )
+                    raise ModelError(message, binding.span, "keep one of them", [f"it is also set at {first.span}"])
             if len(changes) > limits.TIME_PHASES:
-                raise ModelError(
-                    f"there are more than the limit of {limits.TIME_PHASES:,} phases", phase.span
-                )
+                raise ModelError(f"there are more than the limit of {limits.TIME_PHASES:,} phases", phase.span)
         epochs, settings = [Epoch(0.0, self, None)], dict(self.settings)
         for start, bindings in sorted(changes.items()):
-            settings = settings | {
-                name: self._given(binding, self.names) for name, binding in bindings.items()
-            }
-            instance = self.context.derive(
-                f"{self.name} from time {show(start)}", self.scope, settings, self.parent
-            )
+            settings = settings | {name: self._given(binding, self.names) for name, binding in bindings.items()}
+            instance = self.context.derive(f"{self.name} from time {show(start)}", self.scope, settings, self.parent)
             instance.declared = self
             epochs.append(Epoch(start, instance, next(iter(bindings.values())).span))
         return epochs

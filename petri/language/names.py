@@ -30,9 +30,7 @@ _OTHER_TONGUES = {
 
 def check_scope(scope: Scope) -> set[syntax.Declaration]:
     """Check a scope and its nets. Returns the declarations that something refers to."""
-    uses = {
-        declaration: _Checker(scope).declaration(declaration) for declaration in scope.declarations.values()
-    }
+    uses = {declaration: _Checker(scope).declaration(declaration) for declaration in scope.declarations.values()}
     _refuse_circles(uses)
     checker = _Checker(scope)
     for assertion in scope.assertions:
@@ -171,9 +169,7 @@ class _Checker:
             raise ModelError(message, node.span, "remove the `#`")
         elif isinstance(self._scope.find(node.name), syntax.Place):
             hint = "pass a number in through a parameter of the net"
-            raise ModelError(
-                f"the place `{node.name}` is outside the net `{self._scope.name}`", node.span, hint
-            )
+            raise ModelError(f"the place `{node.name}` is outside the net `{self._scope.name}`", node.span, hint)
         else:
             hint = choices(node.name, (place.name for place in self._scope.of_kind(syntax.Place)), "places")
             raise ModelError(f"unknown place `{node.name}`", node.span, hint)
@@ -208,12 +204,10 @@ def _declared_rank(scope: Scope, name: str, seen: frozenset[str]) -> int:
     if declaration is None or name in seen:
         return 0
     rank = len(declaration.family.ranges) if declaration.family else 0
-    return rank + (
-        _rank(scope, declaration.value, seen | {name}) if isinstance(declaration, _DEFINITIONS) else 0
-    )
+    return rank + (_rank(scope, declaration.value, seen | {name}) if isinstance(declaration, _DEFINITIONS) else 0)
 
 
-def _rank(scope: Scope, node: syntax.Node, seen: frozenset[str]) -> int:
+def _rank(scope: Scope, node: syntax.Node | None, seen: frozenset[str]) -> int:
     match node:
         case syntax.ListOf(items=items):
             return 1 + (_rank(scope, items[0], seen) if items else 0)
@@ -260,9 +254,7 @@ def _check_clauses(node: syntax.Transition) -> None:
             raise ModelError(f"`{node.name}` has `{word.name}` twice", word.span, hint)
         if node.immediate and word.name in (*_TIMINGS, "servers"):
             hint = "use `weight` for its share, or declare it `timed`"
-            raise ModelError(
-                f"the immediate transition `{node.name}` cannot have `{word.name}`", word.span, hint
-            )
+            raise ModelError(f"the immediate transition `{node.name}` cannot have `{word.name}`", word.span, hint)
         if not node.immediate and word.name == "weight":
             hint = "timed transitions race by their rates; `weight` is for `immediate` ones"
             raise ModelError(f"the timed transition `{node.name}` cannot have `weight`", word.span, hint)
@@ -273,6 +265,4 @@ def _check_clauses(node: syntax.Transition) -> None:
         raise ModelError(message, timings[1].span, "keep one of them")
     if not timings and not node.immediate:
         hint = "add one, as in `rate 2`, or declare it `immediate`"
-        raise ModelError(
-            f"the timed transition `{node.name}` needs a `rate`, `mean` or `delay`", node.span, hint
-        )
+        raise ModelError(f"the timed transition `{node.name}` needs a `rate`, `mean` or `delay`", node.span, hint)

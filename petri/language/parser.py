@@ -154,9 +154,7 @@ class _Builder:
     def _reference(self, span: Span, name: lark.Token, *indices: syntax.Node) -> syntax.Node:
         return syntax.Index(span, self._word(name), indices) if indices else self._word(name)
 
-    def _stop(
-        self, span: Span, reference: syntax.Node, discipline: str, *exceptions: syntax.Stop
-    ) -> syntax.Node:
+    def _stop(self, span: Span, reference: syntax.Node, discipline: str, *exceptions: syntax.Stop) -> syntax.Node:
         return syntax.Stop(span, reference, str(discipline), exceptions)
 
     _exception = _stop
@@ -173,9 +171,7 @@ class _Builder:
     def _place(self, span: Span, name: lark.Token, family: Any, *counts: Any) -> syntax.Node:
         return syntax.Place(*self._head(name, family), *counts)
 
-    def _measure(
-        self, span: Span, name: lark.Token, family: Any, value: syntax.Node, text: Any
-    ) -> syntax.Node:
+    def _measure(self, span: Span, name: lark.Token, family: Any, value: syntax.Node, text: Any) -> syntax.Node:
         return syntax.Measure(*self._head(name, family), value, _text(text))
 
     def _transition(self, span: Span, kind: str, name: lark.Token, family: Any, *parts: Any) -> syntax.Node:
@@ -188,9 +184,7 @@ class _Builder:
     def _net(self, span: Span, name: lark.Token, *statements: Any) -> syntax.Node:
         return syntax.Net(*self._head(name), _statements(list(statements)))
 
-    def _solve(
-        self, span: Span, name: lark.Token, family: Any, net: lark.Token, bindings: Any
-    ) -> syntax.Node:
+    def _solve(self, span: Span, name: lark.Token, family: Any, net: lark.Token, bindings: Any) -> syntax.Node:
         return syntax.Solve(*self._head(name, family), self._word(net), bindings or ())
 
     def _fixpoint(self, span: Span, name: lark.Token, family: Any, *parts: syntax.Node) -> syntax.Node:

@@ -5,11 +5,13 @@ These hold only syntax and numbers, so they can be sent to another process.
 
 from __future__ import annotations
 
+import contextlib
 import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
+from decimal import Decimal
 from typing import Any
 
 from petri.errors import UsageError, choices
@@ -38,20 +40,16 @@ class Problem:
         if self.net is None:
             return self.file
         declaration = self.file.declarations[self.net.partition("[")[0]]
-        return (
-            self.file.net_of(declaration)
-            if isinstance(declaration, syntax.Solve)
-            else self.file.nets[self.net]
-        )
+        return self.file.net_of(declaration) if isinstance(declaration, syntax.Solve) else self.file.nets[self.net]
 
     @property
     def params(self) -> dict[str, syntax.Param]:
         """The parameters that can be set: those of the file and, hiding them, those of the chosen net."""
-        return {
-            param.name: param for scope in (self.file, self.scope) for param in scope.of_kind(syntax.Param)
-        }
+        return {param.name: param for scope in (self.file, self.scope) for param in scope.of_kind(syntax.Param)}
 
-    def with_net(self, name: str) -> Problem:
+    def with_net(self, name: str | None) -> Problem:
+        if name is None:
+            return self
         name, solves = name.replace(" ", ""), [solve.name for solve in self.file.of_kind(syntax.Solve)]
         if name not in self.file.nets and name.partition("[")[0] not in solves:
             hint = choices(name, [*self.file.nets, *solves], "nets")
@@ -69,9 +67,7 @@ class Problem:
                     hint = f"`{name}` is a {declaration.kind}; only a `param` can be set"
                 raise UsageError(f"`{self.scope.name}` has no parameter `{name}`", hint=hint)
             owner = self.scope if self.scope.declarations.get(name) is params[name] else self.file
-            settings[name] = (
-                argument(value, f"-p {name}", owner) if isinstance(value, str) else _value(name, value)
-            )
+            settings[name] = argument(value, f"-p {name}", owner) if isinstance(value, str) else _value(name, value)
         return replace(self, settings=settings)
 
 
@@ -85,10 +81,7 @@ class Selection:
 
     @classmethod
     def of(
-        cls,
-        measures: str | Iterable[str] | None,
-        expressions: str | Iterable[str] = (),
-        everything: bool = False,
+        cls, measures: str | Iterable[str] | None, expressions: str | Iterable[str] = (), everything: bool = False
     ) -> Selection:
         names = None if measures is None else (measures,) if isinstance(measures, str) else tuple(measures)
         return cls(names, (expressions,) if isinstance(expressions, str) else tuple(expressions), everything)
@@ -113,14 +106,11 @@ def _value(name: str, value: Any) -> Value:
         value = value.tolist()
     if isinstance(value, list | tuple | range):
         return tuple(_value(name, item) for item in value)
-    if (
-        not isinstance(value, numbers.Real)
-        or (abs(value) > 1e308 and abs(value) != math.inf)
-        or math.isnan(value)
-    ):
-        hint = "give a number, a list of numbers, or an expression as text"
-        raise UsageError(f"the parameter `{name}` cannot be {value!r}", hint=hint)
-    return Const(float(value) + 0.0)
+    with contextlib.suppress(OverflowError):
+        if isinstance(value, numbers.Real | Decimal) and not math.isnan(value):
+            return Const(float(value) + 0.0)
+    hint = "give a number, a list of numbers, or an expression as text"
+    raise UsageError(f"the parameter `{name}` cannot be {value!r}", hint=hint)
 
 
 def as_python(value: Value) -> Any:

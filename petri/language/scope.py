@@ -145,14 +145,10 @@ class _Assembler:
         original, home = declared[0]
         for declaration, file in overrides:
             if file is home or file in self._sees[home]:
-                hint = (
-                    "`override` replaces a declaration of an included file; change this one where it stands"
-                )
+                hint = "`override` replaces a declaration of an included file; change this one where it stands"
                 notes = [f"it is declared at {original.span}"]
                 raise ModelError(f"there is no included `{name}` to override", declaration.span, hint, notes)
-        standing = [
-            pair for pair in overrides if not any(pair[1] in self._sees[file] for _, file in overrides)
-        ]
+        standing = [pair for pair in overrides if not any(pair[1] in self._sees[file] for _, file in overrides)]
         if len(standing) > 1:
             hint = "keep one, or override it in the file that includes both"
             notes = [f"it is also overridden at {standing[0][0].span}"]

@@ -21,10 +21,7 @@ DISCIPLINES = ("fifo", "lifo", "random")
 _WORDS = {
     "CLAUSE": CLAUSES,
     "DISCIPLINE": DISCIPLINES,
-    **{
-        f"_{word.upper()}": (word,)
-        for word in (*STATEMENTS, "capacity", "inhibit", "from", "through", "until")
-    },
+    **{f"_{word.upper()}": (word,) for word in (*STATEMENTS, "capacity", "inhibit", "from", "through", "until")},
     **{word.upper(): (word,) for word in ("timed", "immediate", "and", "or")},
     **{f"_{word.upper()}": (word,) for word in ("in", "for", "if", "steady")},
 }

@@ -51,9 +51,7 @@ def build_place(evaluator: Evaluator, node: syntax.Place, name: str, names: Name
     return Place(name, int(tokens), None if capacity == math.inf else int(capacity), node.span)
 
 
-def build_transition(
-    evaluator: Evaluator, node: syntax.Transition, name: str, names: Names, index: int
-) -> Transition:
+def build_transition(evaluator: Evaluator, node: syntax.Transition, name: str, names: Names, index: int) -> Transition:
     parts: dict[str, Expr] = {}
     delay, priority = None, 1
     for clause in node.clauses:
@@ -85,10 +83,7 @@ def build_transition(
         priority=priority,
         span=node.span,
         origin=index,
-        clauses={
-            clause.name.name: clause.span.text.removeprefix(clause.name.name).strip()
-            for clause in node.clauses
-        },
+        clauses={clause.name.name: clause.span.text.removeprefix(clause.name.name).strip() for clause in node.clauses},
     )
     if not inputs and is_const(transition.servers, math.inf):
         raise endless_servers(transition)
@@ -101,9 +96,7 @@ def _delay(evaluator: Evaluator, node: syntax.Node, names: Names) -> Delay:
         raise delay.error
     if not isinstance(delay, Delay):
         text = node.span.text
-        hint = (
-            f"write `delay deterministic({text})` for a fixed time, or `mean {text}` for an exponential one"
-        )
+        hint = f"write `delay deterministic({text})` for a fixed time, or `mean {text}` for an exponential one"
         raise ModelError("`delay` takes a distribution, such as `erlang(3, 2.5)`", node.span, hint)
     return delay
 
@@ -137,9 +130,7 @@ class _Arcs:
                 yield from self.read(node.yes, names, choose(condition, factor, ZERO), node.span)
                 yield from self.read(node.no, names, choose(condition, ZERO, factor), node.span)
             case syntax.Operation(operators=(*_, "*")):
-                yield from self.read(
-                    node.operands[-1], names, times(factor, self._count(node, names)), node.span
-                )
+                yield from self.read(node.operands[-1], names, times(factor, self._count(node, names)), node.span)
             case syntax.Operation(operators=("+" | "-", *_)):
                 hint = "write `a, b -> c`; a sum as a multiplicity goes in brackets, as in `(n + 1) * p`"
                 raise ModelError("arcs are separated by commas, and cannot be added", node.span, hint)
@@ -154,9 +145,7 @@ class _Arcs:
     def _count(self, node: syntax.Operation, names: Names) -> Expr:
         *factors, _ = node.operands
         if len(factors) > 1:
-            return self._evaluator.number(
-                syntax.Operation(node.span, tuple(factors), node.operators[:-1]), names
-            )
+            return self._evaluator.number(syntax.Operation(node.span, tuple(factors), node.operators[:-1]), names)
         count = self._evaluator.value(factors[0], names)
         if isinstance(count, Element) and isinstance(node.operands[-1], syntax.Number):
             hint = f"write `{node.operands[-1].span.text} * {factors[0].span.text}`"
@@ -177,18 +166,14 @@ class _Arcs:
 def references(evaluator: Evaluator, nodes: Sequence[syntax.Node], names: Names, kind: str) -> frozenset[int]:
     found = [elements(evaluator.value(node, names), kind, node.span) for node in nodes]
     if nodes and not any(found):
-        raise ModelError(
-            f"`{nodes[0].span.text}` is an empty family, and a {kind} is needed here", nodes[0].span
-        )
+        raise ModelError(f"`{nodes[0].span.text}` is an empty family, and a {kind} is needed here", nodes[0].span)
     return frozenset().union(*found)
 
 
 def build_tagged(evaluator: Evaluator, node: syntax.Tagged, names: Names, net: Net) -> Tagged:
     def touching(nodes: Sequence[syntax.Node], side: str, places: set[int], complaint: str) -> frozenset[int]:
         for reference in nodes:
-            transitions = [
-                net.transitions[t] for t in references(evaluator, [reference], names, "transition")
-            ]
+            transitions = [net.transitions[t] for t in references(evaluator, [reference], names, "transition")]
             if not any(arc.place in places for t in transitions for arc in getattr(t, side)):
                 hint = "list every place on the customer's way after `through`"
                 raise ModelError(f"`{reference.span.text}` {complaint}", reference.span, hint)
@@ -202,9 +187,7 @@ def build_tagged(evaluator: Evaluator, node: syntax.Tagged, names: Names, net: N
             complaint = f"takes no token from `{stop.reference.span.text}`"
             for transition in touching([exception.reference], "inputs", places, complaint):
                 if exceptions.setdefault(transition, exception.discipline) != exception.discipline:
-                    raise ModelError(
-                        "this transition has two disciplines", exception.span, "keep one of them"
-                    )
+                    raise ModelError("this transition has two disciplines", exception.span, "keep one of them")
         for place in sorted(places):
             if place in stops:
                 raise ModelError(f"`{net.places[place].name}` is listed twice", stop.span, "keep one of them")

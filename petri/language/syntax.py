@@ -111,7 +111,7 @@ class Declaration(Node):
 @dataclass(frozen=True, eq=False)
 class Param(Declaration):
     kind = "parameter"
-    value: Node
+    value: Node | None  # without one, it has to be set
     description: str
 
 
@@ -227,7 +227,5 @@ def children(node: Node) -> list[Node]:
     """The nodes directly inside one, in the order of its fields."""
     found: list[Node] = []
     for value in vars(node).values():
-        found += [
-            item for item in (value if isinstance(value, tuple) else (value,)) if isinstance(item, Node)
-        ]
+        found += [item for item in (value if isinstance(value, tuple) else (value,)) if isinstance(item, Node)]
     return found

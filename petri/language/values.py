@@ -66,15 +66,9 @@ def _explain(value: Value, text: str) -> tuple[str, str]:
         case Element(kind="place"):
             return "a place", f"write `#{text}` for the tokens in it"
         case Family(kind="place"):
-            return (
-                "a family of places",
-                f"write `#{text}[i]` for the tokens in one, or `#{text}` for their sum",
-            )
+            return ("a family of places", f"write `#{text}[i]` for the tokens in one, or `#{text}` for their sum")
         case Element() | Family(kind="transition"):
-            return (
-                "a transition",
-                f"write `throughput({text})`, or in a reward `rate({text})` or `enabled({text})`",
-            )
+            return ("a transition", f"write `throughput({text})`, or in a reward `rate({text})` or `enabled({text})`")
         case Family() | tuple():
             kind = "a family" if isinstance(value, Family) else "a list"
             return kind, f"pick one with `{text}[i]`, or add them with `sum({text})`"
@@ -120,9 +114,7 @@ def mapped(value: Value, change: Callable[[Value], Value]) -> Value:
     """The same list or family, with `change` applied to each item when it is read."""
     if isinstance(value, Family):
         member = value.member
-        return Family(
-            value.name, value.kind, value.dimensions, value.keys, lambda key: mapped(member(key), change)
-        )
+        return Family(value.name, value.kind, value.dimensions, value.keys, lambda key: mapped(member(key), change))
     return tuple(mapped(item, change) for item in value) if isinstance(value, tuple) else change(value)
 
 
@@ -135,8 +127,7 @@ def select(position: Expr, options: Sequence[Value], span: Span) -> Value:
         if isinstance(sound[0], tuple):
             columns = range(len(sound[0]))
             return tuple(
-                select(position, [o[k] if isinstance(o, tuple) else o for o in options], span)
-                for k in columns
+                select(position, [o[k] if isinstance(o, tuple) else o for o in options], span) for k in columns
             )
         if all(isinstance(option, Submodel) for option in sound):
             return Submodel(
@@ -157,9 +148,7 @@ def subscript(target: Value, indices: Sequence[tuple[Expr, Span]], node: syntax.
         (index, span), rest = indices[0], indices[1:]
         return _by_index(index, span, name, 1, len(target), lambda i: subscript(target[i - 1], rest, node))
     if not isinstance(target, Family):
-        many = (
-            "too many indices" if len(indices) < len(node.indices) else "an index, but is no list or family"
-        )
+        many = "too many indices" if len(indices) < len(node.indices) else "an index, but is no list or family"
         raise ModelError(f"`{name}` is given {many}", node.span)
     if len(indices) < target.dimensions:
         raise ModelError(f"`{name}` needs {target.dimensions} indices, as in `{name}[i, j]`", node.span)
@@ -175,9 +164,7 @@ def _member(family: Family, known: Key, indices: Sequence[tuple[Expr, Span]], no
     if not isinstance(index, Const | Fault) and family.kind in ("place", "transition"):
         example = f"sum(k == i ? #{family.name}[i] : 0 for i in 1..n)"
         hint = f"use a fold such as `{example}`, or a family of transitions with guards"
-        raise ModelError(
-            f"the index of a {family.kind} cannot depend on the marking or a statistic", span, hint
-        )
+        raise ModelError(f"the index of a {family.kind} cannot depend on the marking or a statistic", span, hint)
     low, high = int(WHOLE.low), int(WHOLE.high)
     if not isinstance(index, Const | Fault):
         taken = [key[len(known)] for key in family.keys]
@@ -185,9 +172,7 @@ def _member(family: Family, known: Key, indices: Sequence[tuple[Expr, Span]], no
     return _by_index(index, span, family.name, low, high, lambda i: _member(family, (*known, i), rest, node))
 
 
-def _by_index(
-    index: Expr, span: Span, name: str, low: int, high: int, option: Callable[[int], Value]
-) -> Value:
+def _by_index(index: Expr, span: Span, name: str, low: int, high: int, option: Callable[[int], Value]) -> Value:
     domain = WHOLE if high == WHOLE.high else Domain(low, high, True, f"a whole number from {low} to {high}")
     if low > high:
         return Fault(ModelError(f"`{name}` is empty, so no index fits it", span))

@@ -97,9 +97,7 @@ class Emitter:
         if self._faults:
             self.begin("fault")
             site = self.let("phi i64 " + ", ".join(f"[{site}, %{block}]" for site, _, block in self._faults))
-            value = self.let(
-                "phi double " + ", ".join(f"[{value}, %{block}]" for _, value, block in self._faults)
-            )
+            value = self.let("phi double " + ", ".join(f"[{value}, %{block}]" for _, value, block in self._faults))
             self.store("i64", site, "%frame", frame.FAULT)
             self.store("double", value, "%frame", frame.FAULT_VALUE)
             self.line("ret i64 -1")
@@ -109,15 +107,11 @@ class Emitter:
         if place not in self._fields:
             if self._packed:
                 at = self._fields_at + frame.FIELD_SIZE * place
-                word, shift, mask = (
-                    self.load("i64", "%frame", at + part) for part in range(frame.FIELD_SIZE)
-                )
+                word, shift, mask = (self.load("i64", "%frame", at + part) for part in range(frame.FIELD_SIZE))
                 moved = self.let(f"lshr i64 {self.load('i64', '%marking', word)}, {shift}")
                 self._fields[place] = Field(word, shift, mask, self.let(f"and i64 {moved}, {mask}"))
             else:
-                self._fields[place] = Field(
-                    str(place), "0", str(limits.TOKENS), self.load("i64", "%marking", place)
-                )
+                self._fields[place] = Field(str(place), "0", str(limits.TOKENS), self.load("i64", "%marking", place))
         return self._fields[place]
 
     def number(self, position: int) -> str:
@@ -142,9 +136,7 @@ class Emitter:
         if position in self._numbers or operator not in CONDITIONS:
             return self.let(f"fcmp one double {self.number(position)}, 0.0")
         if operator in PREDICATES:
-            return self.let(
-                f"fcmp {PREDICATES[operator]} double {self.number(args[0])}, {self.number(args[1])}"
-            )
+            return self.let(f"fcmp {PREDICATES[operator]} double {self.number(args[0])}, {self.number(args[1])}")
         if operator == "not":
             return self.let(f"xor i1 {self.flag(args[0])}, true")
         end, decided = self.label(), "true" if operator == "or" else "false"
@@ -193,15 +185,10 @@ class Emitter:
         admitted = value
         if whole:
             admitted = self.let(f"call double @llvm.rint.f64(double {value})")
-            miss = self.let(
-                f"call double @llvm.fabs.f64(double {self.let(f'fsub double {value}, {admitted}')})"
-            )
+            miss = self.let(f"call double @llvm.fabs.f64(double {self.let(f'fsub double {value}, {admitted}')})")
             self.insist(self.let(f"fcmp ule double {miss}, {WHOLE_TOLERANCE:.17e}"), position, value)
         low, high = (self.load("double", "%frame", frame.CONSTANTS + bounds + end) for end in (0, 1))
-        above, below = (
-            self.let(f"fcmp oge double {admitted}, {low}"),
-            self.let(f"fcmp ole double {admitted}, {high}"),
-        )
+        above, below = (self.let(f"fcmp oge double {admitted}, {low}"), self.let(f"fcmp ole double {admitted}, {high}"))
         self.insist(self.let(f"and i1 {above}, {below}"), position, value)
         return admitted
 

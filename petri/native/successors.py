@@ -12,13 +12,12 @@ from typing import NamedTuple
 
 from petri.native import frame
 from petri.native.emitter import Emitter
+from petri.native.frame import RECORD_MARKING, RECORD_RULE, RECORD_SPEED
 from petri.native.module import Module
 from petri.native.tape import Step, Tape
 from petri.net.algebra import ONE, choose
 from petri.net.expr import Const, Fault
 from petri.net.firing import Rule, Rules
-
-RECORD_RULE, RECORD_SPEED, RECORD_MARKING = range(3)
 
 # LLVM's time grows faster than a function's length, so rules are compiled in groups.
 _GROUP = 32
@@ -46,17 +45,14 @@ def shape_of(rule: Rule, number: int, tape: Tape) -> Shape:
         tuple([tape.record(test) for test in rule.tests]),
         tape.record(rule.speed),
         tuple([(place, int(change.value)) for place, change in rule.changes if isinstance(change, Const)]),
-        tuple(
-            [(place, tape.record(change)) for place, change in rule.changes if not isinstance(change, Const)]
-        ),
+        tuple([(place, tape.record(change)) for place, change in rule.changes if not isinstance(change, Const)]),
     )
 
 
 def record_assertions(rules: Rules, tape: Tape) -> tuple[int, ...]:
     """Positions of expressions that are faults where an assertion fails."""
     return tuple(
-        tape.record(choose(assertion.condition, ONE, Fault(assertion.failure())))
-        for assertion in rules.assertions
+        tape.record(choose(assertion.condition, ONE, Fault(assertion.failure()))) for assertion in rules.assertions
     )
 
 
@@ -72,10 +68,7 @@ class Successors:
     def __init__(self, rules: Rules) -> None:
         self.tape = Tape()
         immediate, timed = (
-            tuple(
-                tuple(shape_of(rules.all[n], n, self.tape) for n in level)
-                for level in rules.levels(immediate=kind)
-            )
+            tuple(tuple(shape_of(rules.all[n], n, self.tape) for n in level) for level in rules.levels(immediate=kind))
             for kind in (True, False)
         )
         assertions = record_assertions(rules, self.tape)
@@ -97,9 +90,7 @@ def _compile(
     return Module(functions)
 
 
-def _entry_point(
-    name: str, levels: Levels, asserts: bool, steps: Sequence[Step], constants: int
-) -> Iterator[str]:
+def _entry_point(name: str, levels: Levels, asserts: bool, steps: Sequence[Step], constants: int) -> Iterator[str]:
     """The first level of priority in which any rule is enabled gives the successors."""
     emitter, count = Emitter(steps, constants), "0"
 

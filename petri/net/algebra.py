@@ -104,11 +104,7 @@ def substitute(root: Expr, replace: Callable[[Expr], Expr | None]) -> Expr:
         if node not in done:
             new = replace(node)
             if new is None:
-                new = (
-                    _rebuilt(node, [visit(arg) for arg in node.args])
-                    if isinstance(node, Apply | Check)
-                    else node
-                )
+                new = _rebuilt(node, [visit(arg) for arg in node.args]) if isinstance(node, Apply | Check) else node
             done[node] = new
         return done[node]
 

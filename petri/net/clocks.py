@@ -118,14 +118,10 @@ def _add_timer(builder: Builder, rule: Rule, time: float) -> Timer:
     step = Transition(f"{transition.name} clock", False, span=transition.span, priority=builder.above_all)
     builder.add(replace(step, inputs=(Arc(fresh),)))
     builder.add(
-        replace(
-            step, outputs=(Arc(due),), guard=apply(">", Tokens(running), ZERO), priority=transition.priority
-        )
+        replace(step, outputs=(Arc(due),), guard=apply(">", Tokens(running), ZERO), priority=transition.priority)
     )
     # It keeps its delay, which marks its firings as a flow.
-    builder.add(
-        replace(_firing(transition, due, running), priority=builder.above_all, delay=transition.delay)
-    )
+    builder.add(replace(_firing(transition, due, running), priority=builder.above_all, delay=transition.delay))
     builder.above_all += 1
     return Timer(transition, time, running, fresh, due)
 

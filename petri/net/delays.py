@@ -59,15 +59,11 @@ class Delay:
                 )
             case "coxian", (tuple() as means, tuple() as onward):
                 self._require(
-                    bool(means)
-                    and len(onward) >= len(means) - 1
-                    and onward[len(means) - 1 :] in ((), (0.0,)),
+                    bool(means) and len(onward) >= len(means) - 1 and onward[len(means) - 1 :] in ((), (0.0,)),
                     "`coxian` needs one go-on probability for each mean but the last",
                 )
             case "uniform", (float() as low, float() as high):
-                self._require(
-                    low <= high, f"`uniform` needs low <= high, but has {show(low)} and {show(high)}"
-                )
+                self._require(low <= high, f"`uniform` needs low <= high, but has {show(low)} and {show(high)}")
 
     def _require(self, holds: bool, message: str) -> None:
         if not holds:

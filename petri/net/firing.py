@@ -157,18 +157,12 @@ class Rules:
 
     @cached_property
     def assertions(self) -> tuple[Assertion, ...]:
-        return tuple(
-            replace(each, condition=self.with_conditions(each.condition)) for each in self.net.assertions
-        )
+        return tuple(replace(each, condition=self.with_conditions(each.condition)) for each in self.net.assertions)
 
     def preempted(self, priority: int) -> Expr:
         """Whether a timed transition above this priority is enabled."""
         if priority not in self._preempted:
-            above = [
-                rule
-                for rule in self.all
-                if not rule.transition.immediate and rule.transition.priority > priority
-            ]
+            above = [rule for rule in self.all if not rule.transition.immediate and rule.transition.priority > priority]
             above.sort(key=lambda rule: -rule.transition.priority)
             self._preempted[priority] = either(*(rule.enabled for rule in above))
         return self._preempted[priority]

@@ -46,8 +46,7 @@ def place_invariants(rules: Rules) -> tuple[list[Invariant], bool]:
         gains, losses = ([row for row in rows if sign * row.effects.get(column, 0) > 0] for sign in (1, -1))
         rows = [row for row in rows if column not in row.effects]
         pairs = sorted(
-            ((a, b) for a in gains[:300] for b in losses[:300]),
-            key=lambda p: (p[0].support | p[1].support).bit_count(),
+            ((a, b) for a in gains[:300] for b in losses[:300]), key=lambda p: (p[0].support | p[1].support).bit_count()
         )
         complete &= len(pairs) == len(gains) * len(losses)
         for gain, loss in pairs:
@@ -61,8 +60,7 @@ def place_invariants(rules: Rules) -> tuple[list[Invariant], bool]:
     tokens = rules.net.initial_marking
     rows.sort(key=lambda row: sorted(row.weights))
     return [
-        Invariant(dict(sorted(row.weights.items())), sum(tokens[p] * w for p, w in row.weights.items()))
-        for row in rows
+        Invariant(dict(sorted(row.weights.items())), sum(tokens[p] * w for p, w in row.weights.items())) for row in rows
     ], complete
 
 
@@ -79,18 +77,14 @@ def bounds(rules: Rules, invariants: list[Invariant] | None = None) -> list[int 
 def _combine(gain: _Row, loss: _Row, column: Hashable) -> _Row:
     ratio = -gain.effects[column] / loss.effects[column]
     a, b = ratio.denominator, ratio.numerator
-    weights = {
-        p: a * gain.weights.get(p, 0) + b * loss.weights.get(p, 0) for p in gain.weights | loss.weights
-    }
+    weights = {p: a * gain.weights.get(p, 0) + b * loss.weights.get(p, 0) for p in gain.weights | loss.weights}
     divisor = math.gcd(*weights.values())
     effects = {
         key: Fraction(value, divisor)
         for key in gain.effects | loss.effects
         if (value := a * gain.effects.get(key, 0) + b * loss.effects.get(key, 0))
     }
-    return _Row(
-        {place: weight // divisor for place, weight in weights.items()}, effects, gain.support | loss.support
-    )
+    return _Row({place: weight // divisor for place, weight in weights.items()}, effects, gain.support | loss.support)
 
 
 def _linear(expr: Expr) -> dict[Hashable, Fraction]:

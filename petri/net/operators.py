@@ -19,6 +19,10 @@ _LARGEST_FACTORIAL = 170
 _LARGEST_CHOICE = 1100
 
 
+def _as_number(test: Callable[..., object]) -> Callable[..., float]:
+    return lambda *values: 1.0 if test(*values) else 0.0
+
+
 def _divide(a: float, b: float) -> float:
     if b:
         return a / b
@@ -40,6 +44,14 @@ def _power(a: float, b: float) -> float:
 
 def _floor(a: float) -> float:
     return float(math.floor(a)) if math.isfinite(a) else a
+
+
+def _ceil(a: float) -> float:
+    return -_floor(-a)
+
+
+def _sqrt(a: float) -> float:
+    return math.sqrt(a) if a >= 0 else math.nan
 
 
 def _round(a: float) -> float:
@@ -88,20 +100,20 @@ OPERATORS: dict[str, Callable[..., float]] = {
     "%": _modulo,
     "^": _power,
     "negative": operator.neg,
-    "not": lambda a: float(not a),
-    "<": lambda a, b: float(a < b),
-    "<=": lambda a, b: float(a <= b),
-    ">": lambda a, b: float(a > b),
-    ">=": lambda a, b: float(a >= b),
-    "==": lambda a, b: float(a == b),
-    "!=": lambda a, b: float(a != b),
+    "not": _as_number(operator.not_),
+    "<": _as_number(operator.lt),
+    "<=": _as_number(operator.le),
+    ">": _as_number(operator.gt),
+    ">=": _as_number(operator.ge),
+    "==": _as_number(operator.eq),
+    "!=": _as_number(operator.ne),
     "min": lambda *values: min(values),
     "max": lambda *values: max(values),
     "abs": abs,
     "floor": _floor,
-    "ceil": lambda a: -_floor(-a),
+    "ceil": _ceil,
     "round": _round,
-    "sqrt": lambda a: math.sqrt(a) if a >= 0 else math.nan,
+    "sqrt": _sqrt,
     "exp": _exp,
     "log": _log,
     "factorial": _factorial,

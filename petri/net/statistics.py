@@ -76,9 +76,7 @@ class OverTime(Statistic):
 
     __slots__ = ("bodies", "function", "times")
 
-    def __init__(
-        self, function: str, times: tuple[Expr, ...], bodies: tuple[Expr, ...], span: Span | None
-    ) -> None:
+    def __init__(self, function: str, times: tuple[Expr, ...], bodies: tuple[Expr, ...], span: Span | None) -> None:
         super().__init__((*times, *bodies), span)
         self.function, self.times, self.bodies = function, times, bodies
 
@@ -89,12 +87,7 @@ class Member(Statistic):
     __slots__ = ("completed", "member", "subject")
 
     def __init__(
-        self,
-        subject: Passage | Tagged,
-        member: str,
-        completed: bool,
-        args: tuple[Expr, ...],
-        span: Span | None,
+        self, subject: Passage | Tagged, member: str, completed: bool, args: tuple[Expr, ...], span: Span | None
     ) -> None:
         super().__init__(args, span)
         self.subject, self.member, self.completed = subject, member, completed

@@ -37,9 +37,7 @@ def ordered(rules: Rules, stop: Stop) -> bool:
 
 
 def _takers(net: Net, stop: Stop) -> list[int]:
-    return [
-        index for index, t in enumerate(net.transitions) if any(arc.place == stop.place for arc in t.inputs)
-    ]
+    return [index for index, t in enumerate(net.transitions) if any(arc.place == stop.place for arc in t.inputs)]
 
 
 def own_clocks(rules: Rules, tagged: Tagged) -> dict[int, int]:
@@ -89,9 +87,7 @@ def influences(rules: Rules, places: Iterable[int]) -> tuple[set[int], set[int]]
             transition = rule.transition
             preempts = not transition.immediate and transition.priority > lowest
             touches = any(arc.place in stops for arc in transition.inputs)
-            if index not in active and (
-                preempts or touches or any(place in kept for place, _ in rule.changes)
-            ):
+            if index not in active and (preempts or touches or any(place in kept for place, _ in rule.changes)):
                 active.add(index)
                 kept |= rule.reads | places_read(arc.multiplicity for arc in transition.outputs)
     return kept, active
@@ -148,11 +144,7 @@ class _Tagger:
             own = (*outputs, *onward, Arc(self._moving))
             self._builder.add(
                 replace(
-                    going,
-                    name=f"{going.name} of the customer",
-                    outputs=own,
-                    guard=both(here, going.guard),
-                    servers=ONE,
+                    going, name=f"{going.name} of the customer", outputs=own, guard=both(here, going.guard), servers=ONE
                 )
             )
             return
@@ -193,9 +185,7 @@ class _Tagger:
         leave = (Arc(self._moving), *drain(self._stop, self._ahead, self._last, *self._landing))
         everything = (*leave, *drain(*sorted(self._kept)))
         self._step(last, ONE, everything, [Arc(self._finished)])
-        self._step(
-            apply("not", total([last, *map(Tokens, self._landing)])), ONE, everything, [Arc(self._lost)]
-        )
+        self._step(apply("not", total([last, *map(Tokens, self._landing)])), ONE, everything, [Arc(self._lost)])
         for number, (stop, landing) in enumerate(zip(self._tagged.stops, self._landing, strict=True)):
             arrive = [Arc(self._stop, Const(number + 1.0))]
             if self._ordered[number]:

@@ -45,9 +45,7 @@ _STYLE: dict[Any, Any] = {
 def plot_format(path: str | os.PathLike[str]) -> str:
     suffix = Path(path).suffix.lower().removeprefix(".")
     if suffix not in PLOT_FORMATS:
-        raise UsageError(
-            f"cannot tell what to plot `{os.fspath(path)}` as", hint="end it in .png, .svg or .pdf"
-        )
+        raise UsageError(f"cannot tell what to plot `{os.fspath(path)}` as", hint="end it in .png, .svg or .pdf")
     return suffix
 
 
@@ -58,11 +56,7 @@ def literal(text: str, width: int = 70) -> str:
 
 @contextmanager
 def panels(
-    count: int,
-    path: str | os.PathLike[str] | None,
-    *,
-    height: float | None = None,
-    columns: int | None = None,
+    count: int, path: str | os.PathLike[str] | None, *, height: float | None = None, columns: int | None = None
 ) -> Iterator[tuple[Figure, list[Axes]]]:
     """A figure in the house style, with panels that share their x axis. It is saved at the end, given a path."""
     import matplotlib
@@ -71,9 +65,7 @@ def panels(
 
     kind = None if path is None else plot_format(path)
     if not 1 <= count <= MOST_PANELS:
-        raise UsageError(
-            f"a plot holds from 1 to {MOST_PANELS} measures, not {count}", hint="choose some with -m"
-        )
+        raise UsageError(f"a plot holds from 1 to {MOST_PANELS} measures, not {count}", hint="choose some with -m")
     columns = columns or (1 if count <= 3 else 2 if count <= 8 else 3)
     rows = math.ceil(count / columns)
     size = (6.4 if columns == 1 else 4.8 * columns, height or (3.6 if rows == 1 else 2.2 * rows + 0.4))
@@ -126,9 +118,7 @@ def plot_curves(
         for panel, (name, values) in zip(axes, curves.items(), strict=True):
             panel.plot(times[order], values[order], marker="o" if len(times) < 15 else None, markersize=4)
             if bands and name in bands:
-                panel.fill_between(
-                    times[order], *(edge[order] for edge in bands[name]), alpha=0.25, linewidth=0
-                )
+                panel.fill_between(times[order], *(edge[order] for edge in bands[name]), alpha=0.25, linewidth=0)
             panel.set_ylabel(literal(name, 24))
             panel.set_title(literal(descriptions.get(name, ""), 70 if len(axes) <= 3 else 52))
             scale_values(panel, values)
@@ -140,14 +130,10 @@ def plot_curves(
     return figure
 
 
-def _shade(
-    panel: Axes, phases: Sequence[tuple[float, str]], first: float, last: float, *, named: bool
-) -> None:
+def _shade(panel: Axes, phases: Sequence[tuple[float, str]], first: float, last: float, *, named: bool) -> None:
     ends = [start for start, _ in phases[1:]] + [last] * bool(phases)
     shaded = [
-        (max(start, first), min(end, last), text)
-        for (start, text), end in zip(phases, ends, strict=True)
-        if text
+        (max(start, first), min(end, last), text) for (start, text), end in zip(phases, ends, strict=True) if text
     ]
     for turn, (start, end, text) in enumerate(shaded):
         if start < end:
@@ -155,30 +141,20 @@ def _shade(
             if named and len(shaded) <= 6:
                 where = panel.get_xaxis_transform()
                 panel.text(
-                    (start + end) / 2,
-                    0.985,
-                    literal(text, 24),
-                    transform=where,
-                    ha="center",
-                    va="top",
-                    size=8.5,
+                    (start + end) / 2, 0.985, literal(text, 24), transform=where, ha="center", va="top", size=8.5
                 )
     if named and shaded:
         panel.margins(y=0.12)
 
 
 def plot_values(
-    values: Mapping[str, float],
-    path: str | os.PathLike[str] | None,
-    errors: Mapping[str, float] | None = None,
+    values: Mapping[str, float], path: str | os.PathLike[str] | None, errors: Mapping[str, float] | None = None
 ) -> Figure:
     """A bar for each measure."""
     with panels(1, path, height=min(60.0, 0.9 + 0.3 * len(values))) as (figure, (panel,)):
         finite = [value if math.isfinite(value) else 0.0 for value in values.values()]
         spread = [errors.get(name, 0.0) for name in values] if errors else None
-        bars = panel.barh(
-            range(len(values)), finite, xerr=spread, tick_label=[literal(name, 40) for name in values]
-        )
+        bars = panel.barh(range(len(values)), finite, xerr=spread, tick_label=[literal(name, 40) for name in values])
         panel.bar_label(bars, [f"{value:.6g}" for value in values.values()], padding=3)
         if finite and min(finite) > 0 and max(finite) > min(finite) * 10.0**_DECADES_FOR_LOG:
             panel.set_xscale("log")

@@ -28,9 +28,7 @@ class Table:
     keys: int = 0  # so many first columns hold inputs, which are exact and are not rounded
 
     def _shown(self, row: Sequence[Any]) -> list[str]:
-        return [
-            show_cell(cell, _EXACT_DIGITS if k < self.keys else self.digits) for k, cell in enumerate(row)
-        ]
+        return [show_cell(cell, _EXACT_DIGITS if k < self.keys else self.digits) for k, cell in enumerate(row)]
 
     def _numeric(self) -> list[bool]:
         return [not any(isinstance(row[k], str) for row in self.rows) for k in range(len(self.columns))]
@@ -41,17 +39,13 @@ class Table:
             lines[0][-1] = ""  # no heading over an empty column of remarks
         widths, numeric = [max(map(len, column)) for column in zip(*lines, strict=True)], self._numeric()
         return "\n".join(
-            "  ".join(
-                c.rjust(w) if n else c.ljust(w) for c, w, n in zip(line, widths, numeric, strict=True)
-            ).rstrip()
+            "  ".join(c.rjust(w) if n else c.ljust(w) for c, w, n in zip(line, widths, numeric, strict=True)).rstrip()
             for line in lines
         )
 
     def csv(self) -> str:
         text = io.StringIO()
-        csv.writer(text, lineterminator="\n").writerows(
-            [map(csv_cell, row) for row in (self.columns, *self.rows)]
-        )
+        csv.writer(text, lineterminator="\n").writerows([map(csv_cell, row) for row in (self.columns, *self.rows)])
         return text.getvalue()
 
     def html(self) -> str:
@@ -60,15 +54,12 @@ class Table:
         def line(tag: str, row: Sequence[Any]) -> str:
             texts = map(html.escape, self._shown(row))
             cells = (
-                f'<{tag} style="text-align: {side}">{text}</{tag}>'
-                for side, text in zip(sides, texts, strict=True)
+                f'<{tag} style="text-align: {side}">{text}</{tag}>' for side, text in zip(sides, texts, strict=True)
             )
             return f"<tr>{''.join(cells)}</tr>"
 
         body = "".join(line("td", row) for row in self.rows[:_MOST_HTML_ROWS])
-        more = f"<p>and {len(self.rows) - _MOST_HTML_ROWS:,} more rows</p>" * (
-            len(self.rows) > _MOST_HTML_ROWS
-        )
+        more = f"<p>and {len(self.rows) - _MOST_HTML_ROWS:,} more rows</p>" * (len(self.rows) > _MOST_HTML_ROWS)
         return f"<table><thead>{line('th', self.columns)}</thead><tbody>{body}</tbody></table>{more}"
 
 

@@ -32,9 +32,7 @@ class Output(ABC):
         try:
             import pandas
         except ImportError:
-            raise UsageError(
-                "`to_pandas` needs pandas", hint="install it with `pip install pandas`"
-            ) from None
+            raise UsageError("`to_pandas` needs pandas", hint="install it with `pip install pandas`") from None
         table = self._table()
         return pandas.DataFrame([list(row) for row in table.rows], columns=list(table.columns))
 

@@ -52,10 +52,6 @@ class Chain:
         graph = networkx.DiGraph()
         for state, tokens in enumerate(self.markings.tolist()):
             graph.add_node(state, marking=dict(zip(self.places, tokens, strict=True)))
-        edges = (
-            self._rates.sources().tolist(),
-            self._rates.targets.tolist(),
-            self._rates.edge_rates().tolist(),
-        )
+        edges = (self._rates.sources().tolist(), self._rates.targets.tolist(), self._rates.edge_rates().tolist())
         graph.add_weighted_edges_from(zip(*edges, strict=True), weight="rate")
         return graph

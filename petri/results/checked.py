@@ -34,21 +34,10 @@ class Check(Output):
         return public | {"refusal": self.refusal and self.refusal.message}
 
     def _table(self) -> Table:
-        rows: list[tuple[str, str, Any]] = [
-            ("states", "", self.states),
-            ("dead markings", "", self.dead_markings),
-        ]
-        for kind, values in (
-            ("parameter", self.params),
-            ("bound", self.bounds),
-            ("most tokens", self.most_tokens),
-        ):
+        rows: list[tuple[str, str, Any]] = [("states", "", self.states), ("dead markings", "", self.dead_markings)]
+        for kind, values in (("parameter", self.params), ("bound", self.bounds), ("most tokens", self.most_tokens)):
             rows += [(kind, name, value) for name, value in values.items()]
-        for kind, names in (
-            ("invariant", self.invariants),
-            ("never fires", self.never_fire),
-            ("unused", self.unused),
-        ):
+        for kind, names in (("invariant", self.invariants), ("never fires", self.never_fire), ("unused", self.unused)):
             rows += [(kind, name, None) for name in names]
         return Table(("finding", "name", "value"), rows)
 
@@ -70,10 +59,7 @@ class Check(Output):
         text = [f"{found.model}: {', '.join(sizes)}"]
         for title, lines in sections.items():
             if len(lines) > _MOST_LINES:
-                lines = [
-                    *lines[:_MOST_LINES],
-                    f"and {len(lines) - _MOST_LINES:,} more, which --format json lists",
-                ]
+                lines = [*lines[:_MOST_LINES], f"and {len(lines) - _MOST_LINES:,} more, which --format json lists"]
             text += ["", title, *(f"  {line}" for line in lines)] if lines else []
         return "\n".join(map(printable, text))
 

@@ -90,9 +90,7 @@ class Curves(_Solved[Floats]):
 
     def _table(self) -> Table:
         columns = [self.times.tolist(), *(curve.tolist() for curve in self.values())]
-        return Table(
-            ("time", *self), list(zip(*columns, strict=True)), digits_for(self._run.tolerance), keys=1
-        )
+        return Table(("time", *self), list(zip(*columns, strict=True)), digits_for(self._run.tolerance), keys=1)
 
     def _fields(self) -> dict[str, Any]:
         return {"params": self.params, "states": self.states, "times": self.times} | super()._fields()

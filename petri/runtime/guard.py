@@ -25,9 +25,7 @@ def guarded() -> Iterator[None]:
             raise UsageError(error.message, error.span, error.hint, error.notes) from None
         raise
     except RecursionError:
-        raise ModelError(
-            "the model's definitions are nested too deeply", hint="write long chains as folds"
-        ) from None
+        raise ModelError("the model's definitions are nested too deeply", hint="write long chains as folds") from None
     except MemoryError:
         hint = "make the model smaller, or estimate its measures with `petri simulate`"
         raise SolveError("there is not enough memory for this model", hint=hint) from None

@@ -8,10 +8,7 @@ from pathlib import Path
 
 from petri.errors import SolveError
 
-_CGROUP_FILES = (
-    ("/sys/fs/cgroup", "memory.max"),
-    ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"),
-)
+_CGROUP_FILES = (("/sys/fs/cgroup", "memory.max"), ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"))
 # Below this, looking costs more than it saves.
 _ALWAYS_FITS = 16 << 20
 

@@ -52,8 +52,7 @@ def decode(data: bytes, name: str) -> str:
     except UnicodeDecodeError as error:
         if encoding:
             raise ModelError(
-                f"{name} begins as {error.encoding.upper()} but is damaged at byte {error.start}",
-                hint=_SAVE_AS_UTF8,
+                f"{name} begins as {error.encoding.upper()} but is damaged at byte {error.start}", hint=_SAVE_AS_UTF8
             ) from None
         text = data.decode("cp1252", errors="replace")
         if "\0" not in text:

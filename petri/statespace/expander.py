@@ -9,8 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from petri.errors import ModelError, PetriError, SolveError, listing
+from petri.native.frame import RECORD_MARKING
 from petri.native.module import fault_in, new_frame
-from petri.native.successors import RECORD_MARKING, Successors
+from petri.native.successors import Successors
 from petri.net.expr import Const
 from petri.net.firing import Rules
 from petri.runtime import limits
@@ -39,15 +40,10 @@ class Program:
         tested = {place for rule in immediates for place in rule.tested}
 
         def matters(place: int, change: object) -> bool:
-            return place in tested or (
-                place in needed and not (isinstance(change, Const) and change.value < 0)
-            )
+            return place in tested or (place in needed and not (isinstance(change, Const) and change.value < 0))
 
         return np.array(
-            [
-                rule.transition.immediate or any(matters(*change) for change in rule.changes)
-                for rule in self.rules.all
-            ],
+            [rule.transition.immediate or any(matters(*change) for change in rule.changes) for rule in self.rules.all],
             np.bool_,
         )
 
@@ -92,9 +88,7 @@ class Expander:
         )
         nothing = np.empty(0, np.int64)
         counts = np.zeros(2, np.int64)
-        self.batch = Batch(
-            counts, np.empty(rows, np.int64), nothing, np.empty(0), nothing, nothing, np.empty(0, bool)
-        )
+        self.batch = Batch(counts, np.empty(rows, np.int64), nothing, np.empty(0), nothing, nothing, np.empty(0, bool))
         self._grow_batch(4 * rows)
 
     def _graph_arrays(self, nodes: int) -> dict[str, Any]:
@@ -141,8 +135,7 @@ class Expander:
         batch, words = self.fill(sources, mode), self.layout.words
         count, ends = int(batch.counts[ENTRIES]), batch.ends[: len(sources)]
         after, before = (
-            Markings(self.layout, flat[: count * words].reshape(-1, words))
-            for flat in (batch.markings, batch.before)
+            Markings(self.layout, flat[: count * words].reshape(-1, words)) for flat in (batch.markings, batch.before)
         )
         rows = np.searchsorted(ends, np.arange(count), side="right")
         return Rows(rows, after, batch.rates[:count], batch.numbers[:count], before)
@@ -159,10 +152,8 @@ class Expander:
         elif status == vanishing.MORE_BAND:
             if graph.info[vanishing.BAND_WANTED] > _LARGEST_BAND:
                 graph.info[vanishing.CULPRIT] = 0
-                message = f"immediate transitions loop among {graph.info[vanishing.NODES]:,} markings: too many to solve"
-                raise self._faulty(
-                    SolveError(message, hint="order them with priorities, or make one of them timed")
-                )
+                message = f"immediate transitions loop among {graph.info[vanishing.NODES]:,} markings, too many"
+                raise self._faulty(SolveError(message, hint="order them with priorities, or make one of them timed"))
             self.graph = graph._replace(band=np.empty(graph.info[vanishing.BAND_WANTED]))
         elif status == vanishing.TRAP:
             raise self._faulty(self._trap())
@@ -174,16 +165,12 @@ class Expander:
                 raise OverflowedFieldError(-1 - site, int(value))
             place = self.program.net.places[-1 - site]
             message = f"`{place.name}` would hold {value:,.0f} tokens, past the limit of {limits.TOKENS:,}"
-            raise self._faulty(
-                SolveError(message, place.span, "give it a `capacity`, or a guard that bounds it")
-            )
+            raise self._faulty(SolveError(message, place.span, "give it a `capacity`, or a guard that bounds it"))
 
     def nodes(self) -> Markings:
         """The markings of the last local graph."""
         words = self.layout.words
-        return Markings(
-            self.layout, self.graph.markings[: self.graph.info[vanishing.NODES] * words].reshape(-1, words)
-        )
+        return Markings(self.layout, self.graph.markings[: self.graph.info[vanishing.NODES] * words].reshape(-1, words))
 
     def fired_to(self, node: int, expanded: int) -> list[int]:
         """The rules on a shortest path to a node of the last local graph, in which so many nodes have edges."""
@@ -216,9 +203,7 @@ class Expander:
             message = f"the chance to leave the zero-time loop of {listing(names)} is too small for a double"
             return SolveError(message, transitions[0].span, "make one of them timed")
         message = f"{listing(names)} can fire for ever in zero time, with no way out of the loop"
-        return ModelError(
-            message, transitions[0].span, "make one of them timed, or add a guard that ends the loop"
-        )
+        return ModelError(message, transitions[0].span, "make one of them timed, or add a guard that ends the loop")
 
     def _endless(self) -> PetriError:
         nodes = self.nodes()

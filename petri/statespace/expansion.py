@@ -3,7 +3,7 @@
 import sys
 from typing import NamedTuple
 
-from petri.native.successors import RECORD_MARKING, RECORD_RULE, RECORD_SPEED
+from petri.native.frame import RECORD_MARKING, RECORD_RULE, RECORD_SPEED
 from petri.runtime.arrays import Flags, Floats, Ints
 from petri.runtime.intrinsics import address, call_native
 from petri.runtime.kernel import inline, kernel
@@ -91,9 +91,7 @@ def _build(graph: Graph, sources: Ints, at: int, words: int, tangible: bool) -> 
                 if target == nodes:
                     graph.unsure[target] = graph.wakes[rule]
                     nodes += 1
-                elif target == node or (
-                    target < node and graph.first_edge[target + 1] > graph.first_edge[target]
-                ):
+                elif target == node or (target < node and graph.first_edge[target + 1] > graph.first_edge[target]):
                     ordered = False
                 graph.target[edges], graph.rule[edges] = target, rule
                 graph.share[edges] = graph.speeds[k * stride + RECORD_SPEED] / total
@@ -129,10 +127,7 @@ def _list_firings(graph: Graph, batch: Batch, entry: int, words: int) -> int:
             if batch.watched[graph.rule[edge]]:
                 copy(graph.markings, node * words, batch.before, entry * words, words)
                 copy(graph.markings, graph.target[edge] * words, batch.markings, entry * words, words)
-                batch.rates[entry], batch.numbers[entry] = (
-                    graph.mass[node] * graph.share[edge],
-                    graph.rule[edge],
-                )
+                batch.rates[entry], batch.numbers[entry] = (graph.mass[node] * graph.share[edge], graph.rule[edge])
                 entry += 1
     return entry
 

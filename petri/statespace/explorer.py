@@ -104,9 +104,7 @@ class _Explorer:
         return StateSpace(self._program, markings, rates, initial, parents, self._start)
 
     def _located(self, fault: FaultyMarkingError, path: Markings) -> PetriError:
-        return fault.error.with_notes(
-            *whereabouts(self._program, self._start, path, fault.fired, fault.tokens)
-        )
+        return fault.error.with_notes(*whereabouts(self._program, self._start, path, fault.fired, fault.tokens))
 
     def _plant(self) -> Floats:
         """Number the tangible markings that the seeds turn into, and return their probabilities."""

@@ -50,14 +50,10 @@ class Watch:
         if store.built == store.states:
             return
         if self._max_states is None and store.size_in_bytes > _SMALL_BYTES:
-            self._most_bytes = self._most_bytes or _SHARE_OF_MEMORY * (
-                available_memory() + store.size_in_bytes
-            )
+            self._most_bytes = self._most_bytes or _SHARE_OF_MEMORY * (available_memory() + store.size_in_bytes)
             if store.size_in_bytes > self._most_bytes:
                 held = f"{store.states:,} states and {gigabytes(store.size_in_bytes)}"
-                raise self._too_large(
-                    store, f"the state space has passed {held}, and there is no memory to solve it"
-                )
+                raise self._too_large(store, f"the state space has passed {held}, and there is no memory to solve it")
         if store.states > self._next_look or time.monotonic() > self._last_time + _SECONDS_BETWEEN_LOOKS:
             if self._max_states is None:
                 self._look(store)
@@ -73,14 +69,10 @@ class Watch:
         net = self._program.net
         states, tokens = self._newest(store)
         most = tokens.max(axis=0)
-        growing = [
-            int(p) for p in np.argsort(-most) if most[p] > self._earlier[p] and net.places[p].capacity is None
-        ]
+        growing = [int(p) for p in np.argsort(-most) if most[p] > self._earlier[p] and net.places[p].capacity is None]
         self._earlier = np.maximum(self._earlier, most)
         for place in growing[:4]:
-            path = store.markings(
-                path_to(store.table.parents, int(states[tokens[:, place].argmax()]), 400)
-            ).tokens()
+            path = store.markings(path_to(store.table.parents, int(states[tokens[:, place].argmax()]), 400)).tokens()
             for cycle in _cycles(path, place):
                 if self._repeats(cycle):
                     raise self._unbounded(place, "grows without bound", int(most[place]), store)
@@ -89,9 +81,7 @@ class Watch:
             limited = bounds(self._program.rules)
             for place in growing:
                 if place not in tested and limited[place] is None:
-                    raise self._unbounded(
-                        place, "keeps growing, and nothing bounds it", int(most[place]), store
-                    )
+                    raise self._unbounded(place, "keeps growing, and nothing bounds it", int(most[place]), store)
 
     def _repeats(self, cycle: Ints) -> bool:
         """Whether a path can be followed again and again, judged far out and near each constant of the net."""

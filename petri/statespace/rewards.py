@@ -77,20 +77,12 @@ def _values(
 ) -> Iterator[tuple[Ints, Floats]]:
     """Pieces of the states, each with a row of rewards for each of its states."""
     native = Rewards([space.program.rules.with_rates(reward) for reward in rewards])
-    frame, transitions = (
-        new_frame(native.tape, 0, space.markings.layout.fields.ravel()),
-        list(native.tape.flows),
-    )
+    frame, transitions = (new_frame(native.tape, 0, space.markings.layout.fields.ravel()), list(native.tape.flows))
     for piece in _pieces(states, len(rewards) + len(transitions) + space.markings.layout.words):
         inputs = (flows or flows_in(space))(piece, transitions) if transitions else np.empty(0)
         out = np.empty((len(piece), len(rewards)))
         row = _evaluate(
-            native.address,
-            frame,
-            space.markings.packed[piece].ravel(),
-            inputs.ravel(),
-            out.ravel(),
-            len(piece),
+            native.address, frame, space.markings.packed[piece].ravel(), inputs.ravel(), out.ravel(), len(piece)
         )
         if row >= 0:
             raise error_in(frame, native.tape).with_notes(*space.whereabouts(int(piece[row])))
@@ -101,24 +93,17 @@ def rewards_at(markings: Markings, rewards: Sequence[Expr]) -> Floats:
     """A row of values for each marking, of expressions that read only tokens and are known to have no fault."""
     native, out = Rewards(rewards), np.empty((len(markings), len(rewards)))
     frame = new_frame(native.tape, 0, markings.layout.fields.ravel())
-    if (
-        _evaluate(native.address, frame, markings.packed.ravel(), np.empty(0), out.ravel(), len(markings))
-        >= 0
-    ):
+    if _evaluate(native.address, frame, markings.packed.ravel(), np.empty(0), out.ravel(), len(markings)) >= 0:
         raise error_in(frame, native.tape)
     return out
 
 
 def reward_vectors(space: StateSpace, rewards: Sequence[Expr], states: Ints | None = None) -> Floats:
     """A row for each reward, with its value in each state. With `states`, it is 0 in all others."""
-    require_memory(
-        8 * len(rewards) * len(space), f"holding {len(rewards):,} rewards for {len(space):,} states"
-    )
+    require_memory(8 * len(rewards) * len(space), f"holding {len(rewards):,} rewards for {len(space):,} states")
     table = np.zeros((len(rewards), len(space)))
     if rewards:
-        for piece, values in _values(
-            space, rewards, np.arange(len(space)) if states is None else states, None
-        ):
+        for piece, values in _values(space, rewards, np.arange(len(space)) if states is None else states, None):
             table[:, piece] = values.T
     return table
 

@@ -67,9 +67,7 @@ class Store:
     def markings(self, rows: Any = slice(None)) -> Markings:
         """A copy, since the store moves as it grows."""
         words = self.layout.words
-        return Markings(
-            self.layout, self.table.markings[: self.states * words].reshape(-1, words)[rows].copy()
-        )
+        return Markings(self.layout, self.table.markings[: self.states * words].reshape(-1, words)[rows].copy())
 
     def add_roots(self, markings: Ints, count: int) -> Ints:
         """Number markings that are reached from no other."""
@@ -106,9 +104,7 @@ class Store:
         """The markings, the rates and the parents. The store is spent after this."""
         table, states, edges = self.table, self.states, self.edges
         self._resize(states, edges)
-        values = (
-            table.values[: table.counts[DISTINCT]].copy() if table.codes is not NO_CODES else table.values
-        )
+        values = table.values[: table.counts[DISTINCT]].copy() if table.codes is not NO_CODES else table.values
         if not np.isfinite(values.max(initial=0.0)):
             raise SolveError("a rate is too large for a double", hint="measure time in a smaller unit")
         markings = Markings(self.layout, table.markings.reshape(-1, self.layout.words))
@@ -142,9 +138,7 @@ class Store:
             (table.targets, edges),
             (table.values if table.codes is NO_CODES else table.codes, edges),
         ]
-        require_memory(
-            sum((length - len(array)) * array.itemsize for array, length in lengths), "the state space"
-        )
+        require_memory(sum((length - len(array)) * array.itemsize for array, length in lengths), "the state space")
         for array, length in lengths:
             # In place: the system moves the pages of a large block, so it is never held twice.
             array.resize(length, refcheck=False)

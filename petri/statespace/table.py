@@ -70,9 +70,7 @@ def number(table: Table, markings: Ints, count: int, states: Ints) -> int:
                 slots[slot] = (hashed << 32) | numbered
                 copy(markings, k * words, table.markings, state * words, words)
                 break
-            if (slots[slot] >> 32) & _LOW == hashed and same(
-                table.markings, state * words, markings, k * words, words
-            ):
+            if (slots[slot] >> 32) & _LOW == hashed and same(table.markings, state * words, markings, k * words, words):
                 break
             slot = (slot + 1) & (len(slots) - 1)
         states[k] = state

@@ -57,9 +57,7 @@ def fired_at_start(program: Program, roots: Markings) -> set[int]:
     expander = Expander(program, roots.layout)
     expander.watch(range(len(program.net.transitions)))
     pieces = (roots[first : first + LONGEST_PATH] for first in range(0, len(roots), LONGEST_PATH))
-    return {
-        rule for piece in pieces for rule in np.unique(expander.rows(piece, FIRST_FIRINGS).rules).tolist()
-    }
+    return {rule for piece in pieces for rule in np.unique(expander.rows(piece, FIRST_FIRINGS).rules).tolist()}
 
 
 def _step(expander: Expander, source: Markings, target: Markings, mode: int) -> list[int]:

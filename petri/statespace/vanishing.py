@@ -78,13 +78,7 @@ def _solve_loops(graph: Graph, size: int) -> int:
     This is the subtraction-free elimination of Grassmann, Taksar and Heyman, on a band matrix. Each row ends
     with its chance to leave the loops, and its diagonal holds the pivot.
     """
-    first_edge, position, order, mass, band = (
-        graph.first_edge,
-        graph.waiting,
-        graph.order,
-        graph.mass,
-        graph.band,
-    )
+    first_edge, position, order, mass, band = (graph.first_edge, graph.waiting, graph.order, graph.mass, graph.band)
     below = above = 0
     for row in range(size):
         for edge in range(first_edge[order[row]], first_edge[order[row] + 1]):

@@ -1,0 +1,5 @@
+"""Drawing a model."""
+
+import click
+
+COMMANDS: tuple[click.Command, ...] = ()

@@ -1,0 +1,5 @@
+"""Simulating a model."""
+
+import click
+
+COMMANDS: tuple[click.Command, ...] = ()

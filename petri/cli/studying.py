@@ -1,0 +1,5 @@
+"""Sweeps, optimisation and sensitivity."""
+
+import click
+
+COMMANDS: tuple[click.Command, ...] = ()
