@@ -9,6 +9,7 @@ from petri.markov.classes import classify
 from petri.markov.rates import Rates
 from petri.markov.report import Report
 from petri.markov.solvers.blocks import Blocks, BlockSolver
+from petri.markov.solvers.outcome import mention_rounding
 from petri.markov.solvers.wide import Wides, narrowed, widened
 from petri.runtime.arrays import Flags, Floats
 
@@ -18,7 +19,7 @@ class Absorption:
 
     def __init__(self, rates: Rates, stop: Flags, tolerance: float) -> None:
         classes = classify(rates, stop)
-        self._stop = np.array(stop, np.bool_)
+        self._stop, self._tolerance = np.array(stop, np.bool_), tolerance
         if np.count_nonzero(classes.closed) > np.count_nonzero(self._stop):
             raise ValueError("some state cannot reach a stop state")
         self._solver = BlockSolver(Blocks(rates, classes, ~self._stop), rates, tolerance)
@@ -32,29 +33,29 @@ class Absorption:
         """The expected time in each state before stopping: x(-T) = `initial`, and zero on stop states."""
         times = self._solver.push(self._widened(initial))
         times[self._stop] = 0
-        return _finite(times)
+        return self._finite(times)
 
     def exits(self, initial: Floats) -> Floats:
         """The mass that ends in each stop state, that which starts there included."""
         masses = self._solver.push(self._widened(initial))
         masses[~self._stop] = 0
-        return _finite(masses)
+        return self._finite(masses)
 
     def expected(self, reward: Floats) -> Floats:
         """The reward earned before stopping, from each state: (-T)y = `reward`, and zero on stop states."""
-        return _finite(self._solver.pull(self._widened(np.where(self._stop, 0.0, reward))))
+        return self._finite(self._solver.pull(self._widened(np.where(self._stop, 0.0, reward))))
 
     def _widened(self, vector: Floats) -> Wides:
         if np.shape(vector) != self._stop.shape or not np.all((vector >= 0) & (vector < np.inf)):
             raise ValueError("there must be one finite, non-negative number for each state")
         return widened(vector)
 
-
-def _finite(wides: Wides) -> Floats:
-    values = narrowed(wides)
-    if not np.all(values < np.inf):
-        raise SolveError(
-            "an expected time or reward is finite, but above 1.8e308, the largest number that can be held",
-            hint="the end is all but never reached; check the rates that lead to it",
-        )
-    return values
+    def _finite(self, wides: Wides) -> Floats:
+        values = narrowed(wides)
+        if not np.all(values < np.inf):
+            raise SolveError(
+                "an expected time or reward is finite, but above 1.8e308, the largest double",
+                hint="the end is all but never reached; check the rates that lead to it",
+            )
+        mention_rounding(self.report, self._tolerance)
+        return values

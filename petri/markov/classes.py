@@ -39,7 +39,7 @@ class Classes:
 def _tarjan(
     starts: Ints, targets: States, stop: Flags, work: States, component: States, leaves: Flags, saved: Ints
 ) -> None:
-    """Tarjan's search, without recursion and in instalments. Components are numbered as they are completed."""
+    """Tarjan's search, without recursion and in instalments. Components are numbered as they end."""
     number, low, path, done, stack = work[0], work[1], work[2], work[3], work[4]
     root, depth, height, visited, found = saved[0], saved[1], saved[2], saved[3], saved[4]
     for _ in range(EDGES_PER_CALL // 4):

@@ -25,9 +25,7 @@ def rate_of(codes: Codes, values: Floats, edge: int) -> float:
     return rate
 
 
-def spans(
-    work: Ints, budget: int = EDGES_PER_CALL, first: int = 0, end: int = -1
-) -> Iterator[tuple[int, int]]:
+def spans(work: Ints, budget: int = EDGES_PER_CALL, first: int = 0, end: int = -1) -> Iterator[tuple[int, int]]:
     """Ranges of rows that each take about `budget`, given the running total of their work."""
     end = len(work) - 1 if end < 0 else end
     while first < end:
@@ -46,9 +44,7 @@ def shares(starts: Ints, most: int = 2) -> list[tuple[int, int]]:
 
 
 @kernel
-def _search(
-    starts: Ints, targets: States, level: States, queue: States, head: int, tail: int
-) -> tuple[int, int]:
+def _search(starts: Ints, targets: States, level: States, queue: States, head: int, tail: int) -> tuple[int, int]:
     work = 0
     while head < tail and work < EDGES_PER_CALL:
         state = queue[head]
@@ -179,7 +175,7 @@ def _cut(
 
 
 def cut_out(rates: Rates, members: States, position: States, *, sink: bool) -> Rates:
-    """The chain on `members`, whose `position`s are consecutive. With `sink`, a last state stands for all others."""
+    """The chain on `members`, whose positions are consecutive. A last `sink` state stands for all others."""
     work = np.concatenate(([0], np.cumsum(rates.starts[1:][members] - rates.starts[members])))
     require_memory(12 * int(work[-1]), "separating a class of states")
     starts = np.zeros(len(members) + 1 + sink, np.int64)

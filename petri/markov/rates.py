@@ -44,6 +44,8 @@ class Rates:
         return np.repeat(np.arange(self.size, dtype=np.uint32), np.diff(self.starts))
 
     def same_graph(self, other: Rates) -> bool:
+        if self.starts is other.starts and self.targets is other.targets:
+            return True
         return np.array_equal(self.starts, other.starts) and np.array_equal(self.targets, other.targets)
 
     def generator(self) -> Any:

@@ -2,33 +2,78 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from petri.markov.classes import classify, reachable
+from petri.markov.classes import Classes, classify, reachable
 from petri.markov.rates import Rates
 from petri.markov.report import Report
 from petri.markov.solvers.blocks import Blocks, BlockSolver
+from petri.markov.solvers.choice import Plan
+from petri.markov.solvers.outcome import Solution, mention_rounding
 from petri.markov.solvers.wide import normalised, widened
 from petri.runtime.arrays import Floats
+
+
+class _Irreducible:
+    closed_classes = 1
+
+    def __init__(self, rates: Rates) -> None:
+        self.rates = rates
+        self._plan = Plan(rates, sink=False)
+
+    def suits(self, rates: Rates, initial: Floats) -> bool:
+        return self.rates.same_graph(rates)
+
+    def solve(self, rates: Rates, initial: Floats, tolerance: float, guess: Floats | None) -> Solution:
+        return self._plan.stationary(rates, tolerance, guess)
+
+
+class _Reducible:
+    def __init__(self, rates: Rates, initial: Floats, classes: Classes) -> None:
+        self.rates, self._start = rates, initial > 0
+        reached = reachable(rates, self._start)
+        self._recurrent = reached & classes.closed[classes.component]
+        self.closed_classes = int(np.count_nonzero(np.bincount(classes.component[self._recurrent])))
+        # With one closed class, the way there does not matter.
+        self._blocks = Blocks(rates, classes, reached if self.closed_classes > 1 else self._recurrent)
+
+    def suits(self, rates: Rates, initial: Floats) -> bool:
+        return self.rates.same_graph(rates) and np.array_equal(self._start, initial > 0)
+
+    def solve(self, rates: Rates, initial: Floats, tolerance: float, guess: Floats | None) -> Solution:
+        solver = BlockSolver(self._blocks, rates, tolerance)
+        vector = solver.push(widened(initial if self.closed_classes > 1 else self._recurrent.astype(np.float64)), guess)
+        vector[~self._recurrent] = 0
+        return Solution(vector, solver.report)
 
 
 @dataclass(frozen=True, eq=False)
 class SteadyState:
     distribution: Floats
+    # How many are reached.
     closed_classes: int
     report: Report
+    _structure: _Irreducible | _Reducible | None = field(default=None, repr=False)
 
 
-def steady_state(
-    rates: Rates, initial: Floats, tolerance: float, previous: SteadyState | None = None
-) -> SteadyState:
-    """The limit of the distribution that starts as `initial`."""
+def steady_state(rates: Rates, initial: Floats, tolerance: float, previous: SteadyState | None = None) -> SteadyState:
+    """The limit of the distribution that starts as `initial`, each probability to the relative `tolerance`.
+
+    If `previous` is of a chain with the same graph, its analysis is used again, and iterations start from it.
+    """
+    if np.shape(initial) != (rates.size,) or not (initial.min() >= 0 and 0 < initial.sum() < np.inf):
+        raise ValueError("the initial distribution must have one non-negative number for each state")
+    structure, guess = None, None
+    if previous and previous._structure and previous._structure.suits(rates, initial):
+        structure, guess = previous._structure, previous.distribution
+    structure = structure or _analyse(rates, initial)
+    vector, report = structure.solve(rates, initial, tolerance, guess)
+    mention_rounding(report, tolerance)
+    return SteadyState(normalised(vector), structure.closed_classes, report, structure)
+
+
+def _analyse(rates: Rates, initial: Floats) -> _Irreducible | _Reducible:
     classes = classify(rates)
-    reached = reachable(rates, initial > 0)
-    solver = BlockSolver(Blocks(rates, classes, reached), rates, tolerance)
-    vector = solver.push(widened(initial))
-    recurrent = reached & classes.closed[classes.component]
-    vector[~recurrent] = 0
-    return SteadyState(normalised(vector), len(np.unique(classes.component[recurrent])), solver.report)
+    return _Irreducible(rates) if classes.count == 1 < rates.size else _Reducible(rates, initial, classes)

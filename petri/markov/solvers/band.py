@@ -18,6 +18,8 @@ from petri.runtime.kernel import kernel
 from petri.runtime.memory import require_memory
 from petri.runtime.progress import progress
 
+NAME = "band elimination"
+SECONDS_PER_STEP = 2.5e-9
 _WORK_PER_CALL = 50_000_000
 # The order of the states, their positions in it, where blocks start, each row's first column and first entry.
 _Shape = tuple[States, States, Ints, States, Ints]
@@ -35,7 +37,7 @@ def _measure(starts: Ints, targets: States, shape: _Shape, skipped: Flags, work:
             first, state = row, order[row]
             high = max(high, row)
             for edge in range(starts[state], starts[state + 1]):
-                column = np.int64(position[targets[edge]])
+                column = position[targets[edge]]
                 if column < end:
                     first, high = min(first, column), max(high, column)
             low[row] = first
@@ -149,7 +151,7 @@ class Band:
         self.bytes = 16 * int(self._offsets[-1])
 
     def factor(self, rates: Rates) -> Wides:
-        require_memory(self.bytes, "band elimination")
+        require_memory(self.bytes, NAME)
         entries = np.zeros(self._offsets[-1], np.complex128)
         with progress("eliminating") as report:
             for first, end in spans(self._work, _WORK_PER_CALL):

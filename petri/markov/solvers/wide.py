@@ -89,16 +89,39 @@ def narrowed(wides: Wides, unit: complex = 1 + 0j) -> Floats:
     return values
 
 
+@kernel
 def largest(wides: Wides) -> complex:
-    """The largest of some numbers, not all zero."""
-    exponent = wides.imag[wides.real > 0].max()
-    return complex(wides.real[wides.imag == exponent].max(), exponent)
+    most = 0j
+    for index in range(len(wides)):
+        other = wides[index]
+        above = other.real > most.real if other.imag == most.imag else other.imag > most.imag
+        if other.real > 0 and (above or most.real == 0):
+            most = other
+    return most
 
 
 @kernel
-def rescale(wides: Wides, factor: complex) -> None:
-    for index in range(len(wides)):
-        wides[index] = times(wides[index], factor)
+def _combine(a: Wides, b: Wides, divide: bool, result: Wides) -> None:
+    for index in range(len(result)):
+        other = b[index if len(b) > 1 else 0]
+        result[index] = over(a[index], other) if divide else times(a[index], other)
+
+
+def product(a: Wides, b: Wides | complex) -> Wides:
+    result = np.empty_like(a)
+    _combine(a, np.atleast_1d(b), False, result)
+    return result
+
+
+def quotient(a: Wides, b: Wides | complex) -> Wides:
+    result = np.empty_like(a)
+    _combine(a, np.atleast_1d(b), True, result)
+    return result
+
+
+def total(wides: Wides) -> complex:
+    unit = largest(wides)
+    return complex(product(widened(narrowed(wides, unit).sum(keepdims=True)), unit)[0])
 
 
 def normalised(wides: Wides) -> Floats:

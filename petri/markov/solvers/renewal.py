@@ -1,0 +1,66 @@
+"""Absorption as a steady state, for the methods that solve only that.
+
+If the sink leads back to where the chain starts, the time in a state for each unit of time in the sink is its
+occupancy. The equations for rewards are those for the occupancy of the chain run backwards.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+
+from petri.markov.graph import exit_rates, transpose
+from petri.markov.rates import NO_CODES, Rates
+from petri.markov.report import Report
+from petri.markov.solvers.outcome import Solution, Unsolved
+from petri.markov.solvers.wide import Wides, largest, narrowed, product, quotient, widened
+
+# The stationary vector of a chain, to a tolerance.
+Stationary = Callable[[Rates, float], Solution]
+
+
+class Renewal:
+    """Solves with a chain whose last state is a sink."""
+
+    def __init__(self, rates: Rates, stationary: Stationary) -> None:
+        self._rates, self._stationary = rates, stationary
+        self._reversal: tuple[Rates, Solution] | None = None
+
+    def left(self, initial: Wides, tolerance: float) -> Solution:
+        return self._occupancy(self._rates, initial, tolerance)
+
+    def right(self, reward: Wides, tolerance: float) -> Solution:
+        self._reversal = self._reversal or self._reverse(tolerance / 10)
+        backwards, (weights, first) = self._reversal
+        weighted, second = self._occupancy(backwards, product(reward, weights), tolerance / 2)
+        report = Report(second.method, first.iterations + second.iterations, 5 * first.error + second.error)
+        return Solution(quotient(weighted, weights), report)
+
+    def _occupancy(self, rates: Rates, initial: Wides, tolerance: float) -> Solution:
+        unit = largest(initial)
+        restarts = narrowed(initial, unit)
+        entries = np.flatnonzero(restarts).astype(np.uint32)
+        starts = np.append(rates.starts[:-1], rates.starts[-1] + len(entries))
+        values = np.concatenate((rates.edge_rates(), restarts[entries]))
+        vector, report = self._stationary(
+            Rates(starts, np.concatenate((rates.targets, entries)), NO_CODES, values), tolerance
+        )
+        return Solution(product(quotient(vector[:-1], vector[-1]), unit), report)
+
+    def _reverse(self, tolerance: float) -> tuple[Rates, Solution]:
+        """The chain that is started once in every state, run backwards; and its occupancy."""
+        size = self._rates.size - 1
+        initial = widened(exit_rates(self._rates)[:size])
+        weights = self.left(initial, tolerance)
+        columns = transpose(self._rates)
+        starts = columns.starts[: size + 1]
+        sources, targets = columns.targets[: starts[-1]], columns.sources()[: starts[-1]]
+        flows = product(widened(columns.edge_rates()[: starts[-1]]), weights.vector[sources])
+        values = narrowed(quotient(flows, weights.vector[targets]))
+        values = np.insert(values, starts[1:], narrowed(quotient(initial, weights.vector)))
+        if values.min() < 1e-300:
+            raise Unsolved("the solution spans more than the range of a double")
+        starts = starts + np.arange(size + 1)
+        targets = np.insert(sources, columns.starts[1 : size + 1], size)
+        return Rates(np.append(starts, starts[-1]), targets, NO_CODES, values), weights
