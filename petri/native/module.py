@@ -37,13 +37,11 @@ class Module:
         text = "\n".join(functions)
         library = [definition for name, definition in DEFINITIONS.items() if f"@{name}(" in text]
         target, cpu, features = _host()
-        context = llvm.create_context()
-        parsed = llvm.parse_assembly("\n".join([DECLARATIONS, *library, text]), context)
+        parsed = llvm.parse_assembly("\n".join([DECLARATIONS, *library, text]))
         parsed.verify()
         level = 0 if len(text) > _QUICK_COMPILE else 1
         machine = target.create_target_machine(cpu, features, opt=level, codemodel="jitdefault", jit=True)
         self._engine = llvm.create_mcjit_compiler(parsed, machine)
-        self._context = context  # after the engine, so that it is freed after it
         self._engine.finalize_object()
 
     def address(self, name: str) -> int:
