@@ -1,0 +1,51 @@
+"""The parameters and `let` definitions behind the labels of a diagram."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterable
+
+from petri.language import syntax
+from petri.language.instance import Instance
+from petri.language.problem import Problem, as_python
+from petri.report.drawing.outline import NotKnownError, is_constant
+from petri.report.drawing.written import heading, mentions, written
+from petri.report.tables import Table, show_cell
+
+_DIGITS, _NAMES = 8, 12
+
+
+def definitions(instance: Instance, declarations: Iterable[syntax.Declaration]) -> tuple[tuple[str, str], ...]:
+    """Each as a line of text and a description, in the order of the file, the parameters first."""
+    used = mentions(declarations, instance.scope, (syntax.Let, syntax.Function))
+    params, lets = [], []
+    home: Instance | None = instance
+    while home is not None:
+        for node in home.scope.declarations.values():
+            if node in used and isinstance(node, syntax.Param):
+                params.append((_param(home, node), node.description))
+            elif node in used and isinstance(node, syntax.Let | syntax.Function):
+                lets.append((f"{heading(node)} = {written(node.value)}", ""))
+        home = home.parent
+    return (*params, *lets)
+
+
+def _param(instance: Instance, node: syntax.Param) -> str:
+    with contextlib.suppress(NotKnownError):
+        if is_constant(value := instance.value_of(node.name)):
+            return f"{node.name} = {show_cell(as_python(value), _DIGITS)}"
+    given = instance.settings.get(node.name, node.value)
+    if isinstance(given, syntax.Node):
+        return f"{node.name} = {written(given)}"
+    return f"{node.name} has no value" if instance.parent is None else f"{node.name} is set by each solve"
+
+
+def contents(problem: Problem) -> Table:
+    """How many declarations there are of each kind, and the first of them: what stands in for a drawing."""
+    kinds: dict[str, list[str]] = {}
+    for node in problem.scope.declarations.values():
+        kinds.setdefault(node.kind, []).append(heading(node))
+    rows = [
+        (kind, len(names), ", ".join(names[:_NAMES]) + ", …" * (len(names) > _NAMES)) for kind, names in kinds.items()
+    ]
+    return Table((problem.scope.name, "declared", "names"), rows)

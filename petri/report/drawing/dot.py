@@ -1,0 +1,61 @@
+"""Diagrams in the DOT language, without positions, for Graphviz to lay out and for people to edit."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+
+from petri.report.drawing.diagram import Diagram, Node, Stroke
+from petri.report.drawing.marks import ACCENT, FAINT, PAPER, TINT
+from petri.report.drawing.symbols import BARS, MOST_DOTS, shade_colour
+from petri.report.tables import printable
+
+_STROKES: dict[Stroke, list[str]] = {
+    "arc": [],
+    "test": ["dir=both"],
+    "inhibitor": ["arrowhead=odot"],
+    "read": ["style=dotted", f'color="{FAINT}"'],
+}
+
+
+def dot_text(diagrams: Sequence[Diagram]) -> str:
+    lines = [
+        "digraph {",
+        '  graph [rankdir=LR, nodesep=0.7, ranksep=0.9, pad=0.3, fontname="Helvetica", labelloc=t, labeljust=l];',
+        '  node [fontname="Helvetica", fontsize=10];',
+        f'  edge [fontname="Helvetica", fontsize=10, fontcolor="{ACCENT}", arrowsize=0.8];',
+    ]
+    for number, diagram in enumerate(diagrams):
+        body = _statements(diagram, f"n{number}_")
+        lines += [f"  subgraph cluster_{number} {{", *(f"    {statement};" for statement in body), "  }"]
+    return "\n".join([*lines, "}\n"])
+
+
+def _quoted(lines: Iterable[str], end: str = "\\n") -> str:
+    """Graphviz reads backslashes and entities in a label."""
+    escaped = (printable(line).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines)
+    return f'"{end.join(escaped)}"'
+
+
+def _statements(diagram: Diagram, prefix: str) -> Iterator[str]:
+    definitions = ("   ".join(filter(None, definition)) for definition in diagram.definitions)
+    yield "label=" + _quoted([diagram.title, *diagram.remarks, *definitions, ""], "\\l")
+    yield "peripheries=0"
+    for number, node in enumerate(diagram.nodes):
+        yield f"{prefix}{number} [{_attributes(node)}]"
+    for edge in diagram.edges:
+        attributes = ", ".join(_STROKES[edge.stroke] + [f"label={_quoted(edge.labels)}"] * bool(edge.labels))
+        yield f"{prefix}{edge.tail} -> {prefix}{edge.head}" + f" [{attributes}]" * bool(attributes)
+
+
+def _attributes(node: Node) -> str:
+    text, family = _quoted([node.name, *node.notes]), ", peripheries=2" * node.folded
+    if node.shape == "place":
+        tokens = "•" * node.tokens if node.tokens <= MOST_DOTS else str(node.tokens)
+        return f'shape=circle, width=0.5, fixedsize=shape, label="{tokens}", xlabel={text}{family}'
+    if node.shape in BARS:
+        thickness, fill = BARS[node.shape]
+        size = f"width={thickness / 72:.2f}, height=0.5, fixedsize=true"
+        return f'shape=box, {size}, style=filled, fillcolor="{fill}", label="", xlabel={text}{family}'
+    fill = {"state": shade_colour(node.shade), "submodel": TINT}.get(node.shape, PAPER)
+    style = "filled" + ",rounded" * (node.shape != "submodel") + ",bold" * (node.shape == "state" and node.initial)
+    return f'shape=box, style="{style}", fillcolor="{fill}", label={text}{family}'

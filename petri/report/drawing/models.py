@@ -1,0 +1,77 @@
+"""The diagrams of a whole model: its nets, and how its submodels feed each other."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from petri.language import syntax
+from petri.language.instance import Instance
+from petri.language.problem import Problem
+from petri.language.scope import Scope
+from petri.report.drawing.definitions import definitions
+from petri.report.drawing.diagram import Diagram, Edge, Node
+from petri.report.drawing.nets import net_diagram
+from petri.report.drawing.outline import inner_outline, outline
+from petri.report.drawing.written import heading, mentions, written
+
+_BETWEEN = (syntax.Let, syntax.Function, syntax.Param)
+_OWN = (syntax.Place, syntax.Transition, syntax.Passage, syntax.Tagged)
+
+
+def model_diagrams(problem: Problem) -> list[Diagram]:
+    instance = outline(problem)
+    diagrams = list(_diagrams(instance, instance.name, [instance]))
+    if not diagrams:
+        return [Diagram(instance.name, remarks=("It has no places, transitions or submodels.",))]
+    first = problem.file.sources[0].text.partition("\n")[0]
+    if problem.net is None and first.startswith("//") and (summary := first.lstrip("/").strip()):
+        diagrams[0] = replace(diagrams[0], remarks=(summary, *diagrams[0].remarks))
+    return diagrams
+
+
+def _diagrams(instance: Instance, title: str, seen: list[Instance]) -> Iterator[Diagram]:
+    scope = instance.scope
+    coupled = bool(scope.of_kind(syntax.Solve) or scope.of_kind(syntax.Fixpoint))
+    if coupled:
+        yield _couplings(instance, title)
+    if scope.of_kind(syntax.Place) or scope.of_kind(syntax.Transition):
+        yield net_diagram(instance, f"the net of {instance.name}" if coupled else title)
+    solved = [scope.net_of(node) for node in scope.of_kind(syntax.Solve)]
+    for net in dict.fromkeys([*solved, *scope.nets.values()]):
+        if all(other.scope is not net for other in seen):
+            seen.append(inner := inner_outline(net, _around(instance, net.parent), [instance]))
+            yield from _diagrams(inner, f"net {net.name}", seen)
+
+
+def _around(instance: Instance, scope: Scope | None) -> Instance:
+    return instance if instance.scope is scope or instance.parent is None else _around(instance.parent, scope)
+
+
+def _couplings(instance: Instance, title: str) -> Diagram:
+    """A box for each `solve` and `fixpoint`, for the net itself and for the measures, and what each takes from whom."""
+    scope = instance.scope
+    parts = [node for node in scope.declarations.values() if isinstance(node, syntax.Solve | syntax.Fixpoint)]
+    own = [node for node in scope.declarations.values() if isinstance(node, syntax.Place | syntax.Transition)]
+    boxes: list[tuple[Node, Sequence[syntax.Declaration]]] = [(_box(node), [node]) for node in parts]
+    numbers: dict[syntax.Declaration, int] = {node: number for number, node in enumerate(parts)}
+    if own:
+        numbers |= {node: len(boxes) for node in scope.declarations.values() if isinstance(node, _OWN)}
+        boxes.append((Node("submodel", f"the net of {instance.name}"), own))
+    if measures := scope.of_kind(syntax.Measure):
+        boxes.append((Node("unknown", "measures", (", ".join(node.name for node in measures),)), measures))
+    edges = []
+    for head, (_, declarations) in enumerate(boxes):
+        taken: dict[int, list[str]] = {}
+        for source, members in mentions(declarations, scope, (*_BETWEEN, syntax.Measure)).items():
+            if numbers.get(source, head) != head:
+                taken.setdefault(numbers[source], []).extend(members)
+        edges += [Edge(tail, head, "arc", (", ".join(used),) if used else ()) for tail, used in taken.items()]
+    return Diagram(title, tuple(node for node, _ in boxes), tuple(edges), definitions=definitions(instance, parts))
+
+
+def _box(node: syntax.Solve | syntax.Fixpoint) -> Node:
+    if isinstance(node, syntax.Fixpoint):
+        return Node("unknown", f"fixpoint {heading(node)}", (f"= {written(node.value)}",), folded=bool(node.family))
+    bindings = tuple(written(binding) for binding in node.bindings)
+    return Node("submodel", f"{heading(node)}: {node.net.name}", bindings, folded=bool(node.family), initial=True)
