@@ -39,7 +39,7 @@ def written_arcs(instance: Instance, arc: WrittenArc) -> Iterator[WrittenArc]:
         case syntax.Generator():
             parts = _each(instance, arc, node)
         case syntax.Conditional():
-            holds, text = constant(instance, node.condition, names), written(node.condition, names)
+            holds, text = constant(instance, node.condition, names), written(node.condition, instance, names)
             parts = [replace(arc, place=node.yes if holds else node.no)]
             if holds is None:
                 sides = (("if", node.yes), ("unless", node.no))
@@ -61,7 +61,9 @@ def _each(instance: Instance, arc: WrittenArc, node: syntax.Generator) -> list[W
     for names, _ in instance.evaluator.iterate(node.over, arc.names):
         part = replace(arc, place=node.body, names=names)
         always = condition is None or constant(instance, condition, names)
-        parts.append(part if always or condition is None else part.given(f"if {written(condition, names)}", condition))
+        parts.append(
+            part if always or condition is None else part.given(f"if {written(condition, instance, names)}", condition)
+        )
     return parts
 
 
@@ -70,9 +72,8 @@ def _multiplied(instance: Instance, arc: WrittenArc, node: syntax.Operation) -> 
     factor = factors[0]
     if len(factors) > 1:
         factor = syntax.Operation(factors[0].span.to(factors[-1].span), tuple(factors), node.operators[:-1])
-    if (count := constant(instance, factor, arc.names)) is not None:
+    count = factor.value if isinstance(factor, syntax.Number) else constant(instance, factor, arc.names)
+    if count is not None:
         return replace(arc, place=place, count=arc.count * count)
-    text = written(factor, arc.names)
-    if isinstance(factor, syntax.Operation | syntax.Conditional) and not text.startswith("("):
-        text = f"({text})" if arc.names is None and isinstance(place, syntax.Index) else text
+    text = written(factor, instance, arc.names)
     return replace(arc, place=place, factors=(*arc.factors, text), reads=(*arc.reads, (factor, arc.names)))

@@ -22,9 +22,11 @@ def definitions(instance: Instance, declarations: Iterable[syntax.Declaration]) 
     home: Instance | None = instance
     while home is not None:
         for node in home.scope.declarations.values():
-            if node in used and isinstance(node, syntax.Param):
+            if used.pop(node, None) is None:
+                continue
+            if isinstance(node, syntax.Param):
                 params.append((_param(home, node), node.description))
-            elif node in used and isinstance(node, syntax.Let | syntax.Function):
+            elif isinstance(node, syntax.Let | syntax.Function):
                 lets.append((f"{heading(node)} = {written(node.value)}", ""))
         home = home.parent
     return (*params, *lets)

@@ -9,7 +9,7 @@ from dataclasses import replace
 import networkx
 
 from petri.report.drawing.diagram import Diagram
-from petri.report.drawing.graphviz import dot_positions
+from petri.report.drawing.graphviz import dot_rows
 from petri.report.drawing.layers import Layers, layered
 from petri.report.drawing.marks import Box, Group
 from petri.report.drawing.ordering import Rows, ordered
@@ -21,7 +21,7 @@ from petri.report.drawing.symbols import Symbol, edge_marks, label_symbol, node_
 PAGE_WIDTH = 1100  # a wider drawing runs downwards, if that makes it narrower
 _NODE_MARGIN, _LINE_MARGIN = 11.0, 6.0
 _GAP, _LABEL_GAP, _LONGEST_GAP = 38.0, 20.0, 170.0
-_SLOPE = 0.16  # of the gap between two layers, to the longest way that an edge goes across in it
+_SLOPE = 0.2  # of the gap between two layers, to the longest way that an edge goes across in it
 _CROSSING = 3.0  # as bad as so much length, in ranks
 _TRIAL_EFFORT, _EFFORT = 500, 3000
 _NOTHING = Symbol(Group([]), Box(0, 0, 0, 0))
@@ -44,11 +44,11 @@ def _parts(diagram: Diagram) -> Iterator[tuple[Layers, Rows]]:
         trials, handled = [], 0
         for ranks in rankings(diagram, sorted(nodes), edges):
             if handled < _EFFORT:
-                layers = layered(ranks, edges)
-                trials.append((cost(ranks, edges) + _CROSSING * ordered(layers, _TRIAL_EFFORT)[1], layers))
+                layers = layered(diagram, ranks, edges)
+                trials.append((cost(diagram, ranks, edges) + _CROSSING * ordered(layers, _TRIAL_EFFORT)[1], layers))
                 handled += len(layers.slots)
         layers = min(trials, key=lambda trial: trial[0])[1]
-        yield layers, ordered(layers, _EFFORT)[0]
+        yield layers, ordered(layers, _EFFORT, dot_rows(layers))[0]
 
 
 class _Part:
@@ -82,13 +82,13 @@ class _Part:
         across = self._across()
         along = self._along(across)
         centres = [complex(along[slot.layer], y) for slot, y in zip(self._layers.slots, across, strict=True)]
-        router, lines = Router(self._layers, self._symbols, centres, self._depths), []
+        routes, lines = Router(self._layers, self._symbols, centres, self._depths).routes(), []
         for edge, chain in self._layers.chains.items():
-            points = [self._on_page(point) for point in router.route(edge)]
+            points = [self._on_page(point) for point in routes[edge]]
             forwards = self._layers.slots[chain[0]].node == edge.tail
             lines.append(edge_marks(edge.stroke, points if forwards else points[::-1]))
         placed = zip(self._symbols, centres, strict=True)
-        return Group([*lines, *(replace(s.marks, at=self._on_page(at)) for s, at in placed if s is not _NOTHING)])
+        return Group([*(replace(s.marks, at=self._on_page(at)) for s, at in placed if s is not _NOTHING), *lines])
 
     def _on_page(self, point: complex) -> complex:
         return complex(point.imag, point.real) if self._downwards else point
@@ -97,8 +97,6 @@ class _Part:
         room, rows = self._room, self._rows
         if all(len(row) == 1 for row in rows):
             return [0.0] * len(room)
-        if middles := dot_positions(self._layers, rows, [box.height for box in room]):
-            rows = [sorted(row, key=middles.__getitem__) for row in rows]
         gaps = [(a, b, room[a].bottom - room[b].top) for row in rows for a, b in itertools.pairwise(row)]
         return centred(len(room), list(self._layers.links()), gaps)
 

@@ -41,11 +41,13 @@ def width(text: str, font: Font) -> float:
 
 def wrap(text: str, columns: int, most: int = 6) -> list[str]:
     """Lines of about so many characters, broken between clauses where that is enough; past `most`, cut short."""
+    if len(text) <= columns * 1.25:
+        return [printable(text)]
     lines: list[str] = []
     for clause in _BEFORE_JOINT.split(printable(text)):
         if lines and len(lines[-1]) + len(clause) < columns:
             lines[-1] += f" {clause}"
-        elif len(clause) <= columns * 1.2:
+        elif len(clause) <= columns * 1.25:
             lines.append(clause)
         else:
             for line in textwrap.wrap(clause, columns, break_long_words=False, break_on_hyphens=False):

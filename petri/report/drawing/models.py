@@ -60,18 +60,22 @@ def _couplings(instance: Instance, title: str) -> Diagram:
         boxes.append((Node("submodel", f"the net of {instance.name}"), own))
     if measures := scope.of_kind(syntax.Measure):
         boxes.append((Node("unknown", "measures", (", ".join(node.name for node in measures),)), measures))
-    edges = []
+    nodes, edges = [node for node, _ in boxes], []
     for head, (_, declarations) in enumerate(boxes):
         taken: dict[int, list[str]] = {}
         for source, members in mentions(declarations, scope, (*_BETWEEN, syntax.Measure)).items():
-            if numbers.get(source, head) != head:
-                taken.setdefault(numbers[source], []).extend(members)
+            if source in numbers:
+                taken.setdefault(numbers[source], []).extend(members if isinstance(source, syntax.Solve) else ())
+        if own_measures := taken.pop(head, None):
+            nodes[head] = replace(
+                nodes[head], notes=(*nodes[head].notes, f"its members share {', '.join(own_measures)}")
+            )
         edges += [Edge(tail, head, "arc", (", ".join(used),) if used else ()) for tail, used in taken.items()]
-    return Diagram(title, tuple(node for node, _ in boxes), tuple(edges), definitions=definitions(instance, parts))
+    return Diagram(title, tuple(nodes), tuple(edges), definitions=definitions(instance, parts))
 
 
 def _box(node: syntax.Solve | syntax.Fixpoint) -> Node:
     if isinstance(node, syntax.Fixpoint):
         return Node("unknown", f"fixpoint {heading(node)}", (f"= {written(node.value)}",), folded=bool(node.family))
-    bindings = tuple(written(binding) for binding in node.bindings)
+    bindings = (", ".join(map(written, node.bindings)),) * bool(node.bindings)
     return Node("submodel", f"{heading(node)}: {node.net.name}", bindings, folded=bool(node.family), initial=True)

@@ -13,6 +13,7 @@ from petri.language import syntax
 from petri.language.expressions import Names
 from petri.language.instance import Instance
 from petri.language.values import elements
+from petri.net.delays import Delay
 from petri.net.expr import show
 from petri.report.drawing.arcs import WrittenArc, written_arcs
 from petri.report.drawing.definitions import definitions
@@ -22,7 +23,7 @@ from petri.report.drawing.written import families_read, heading, members_read, m
 
 # Past any of these, every family of the net is drawn as one node.
 LARGEST_FAMILY, MOST_MEMBERS, MOST_MEMBER_ARCS = 8, 40, 70
-_FEW_READS = 6
+_FEW_READS = 4
 
 
 def net_diagram(instance: Instance, title: str) -> Diagram:
@@ -55,13 +56,14 @@ class _Builder:
         for node, name, names in self._each(syntax.Place):
             self._places.setdefault(node.name, []).append(len(self._nodes))
             self._nodes.append(self._place(node, name, names))
-        arcs, reads = [], []
+        edges: list[Edge] = []
         for node, name, names in self._each(syntax.Transition):
-            for edge in self._edges(node, names, len(self._nodes)):
-                (reads if edge.stroke == "read" else arcs).append(edge)
-            self._nodes.append(self._transition(node, name, names, fed=any(e.head == len(self._nodes) for e in arcs)))
-        shown = reads if len(reads) <= max(_FEW_READS, len(arcs) // 4) else _linking(reads, arcs)
-        remark = "Expressions read more places than the dotted lines show."
+            edges += self._edges(node, names, len(self._nodes))
+            notes = (*self._size(node), *(written(clause, self._instance, names) for clause in node.clauses))
+            self._nodes.append(Node(self._shape(node, names), name, notes, folded=names is None))
+        arcs, reads = [e for e in edges if e.stroke != "read"], [e for e in edges if e.stroke == "read"]
+        shown = _few(reads, arcs)
+        remark = "To keep it clear, not every place that an expression reads is joined to it by a dotted line."
         return Diagram("", tuple(self._nodes), (*arcs, *shown), (remark,) * (len(shown) < len(reads)))
 
     def _each(self, kind: type[syntax.Declaration]) -> Iterator[tuple[Any, str, Names | None]]:
@@ -84,24 +86,20 @@ class _Builder:
     def _place(self, node: syntax.Place, name: str, names: Names | None) -> Node:
         notes, tokens = self._size(node), self._number(node.tokens, names) if node.tokens else 0
         if node.tokens and (tokens is None or mentions([node.tokens], self._instance.scope, ())):
-            notes.append(f"tokens {written(node.tokens, names)}")
+            notes.append(f"tokens {written(node.tokens, self._instance, names)}")
         if node.capacity:
-            text, value = written(node.capacity, names), self._number(node.capacity, names)
+            text, value = written(node.capacity, self._instance, names), self._number(node.capacity, names)
             notes.append(f"capacity {text}" + ("" if value is None or show(value) == text else f" = {show(value)}"))
         return Node("place", name, tuple(notes), round(tokens or 0), folded=names is None, initial=tokens != 0)
 
-    def _transition(self, node: syntax.Transition, name: str, names: Names | None, *, fed: bool) -> Node:
-        clauses = [written(clause, names) for clause in node.clauses]
-        notes = (*self._size(node), *clauses)
-        return Node(self._shape(node), name, notes, folded=names is None, initial=not node.inputs or not fed)
-
-    def _shape(self, node: syntax.Transition) -> Shape:
-        delay = next((clause.value for clause in node.clauses if clause.name.name == "delay"), None)
-        if delay is None:
+    def _shape(self, node: syntax.Transition, names: Names | None) -> Shape:
+        clause = next((clause.value for clause in node.clauses if clause.name.name == "delay"), None)
+        if clause is None:
             return "immediate" if node.immediate else "exponential"
-        while isinstance(delay, syntax.Name) and isinstance(let := self._instance.scope.find(delay.name), syntax.Let):
-            delay = let.value
-        fixed = isinstance(delay, syntax.Call) and delay.target.span.text == "deterministic"
+        fixed = isinstance(clause, syntax.Call) and clause.target.span.text == "deterministic"
+        with contextlib.suppress(NotKnownError):
+            if names and isinstance(delay := self._instance.evaluator.value(clause, names), Delay):
+                fixed = delay.fixed_time is not None
         return "deterministic" if fixed else "general"
 
     def _edges(self, node: syntax.Transition, names: Names | None, number: int) -> Iterator[Edge]:
@@ -155,13 +153,19 @@ class _Builder:
             yield from [place] if isinstance(place, int) else self._places.get(place, [])
 
 
-def _linking(reads: Sequence[Edge], arcs: Sequence[Edge]) -> list[Edge]:
-    """Of too many dotted lines, those without which a part of the net would look unrelated."""
-    parts = networkx.utils.UnionFind()
+def _few(reads: Sequence[Edge], arcs: Sequence[Edge]) -> Sequence[Edge]:
+    """All dotted lines if they are few; otherwise those without which a part of the net would look unrelated."""
+    most, parts = max(_FEW_READS, len(arcs) // 7), networkx.utils.UnionFind()
+    if len(reads) <= most:
+        return reads
     for arc in arcs:
         parts.union(arc.tail, arc.head)
-    taken, kept = {arc.tail for arc in arcs}, []
-    for edge in reads:
+    taken = {arc.tail for arc in arcs}
+    linking = [edge for edge in reads if parts[edge.tail] != parts[edge.head] or edge.tail not in taken]
+    if len(linking) <= 2 * most:
+        return linking
+    kept = []
+    for edge in linking:
         if parts[edge.tail] != parts[edge.head] or edge.tail not in taken:
             parts.union(edge.tail, edge.head)
             taken.add(edge.tail)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import bisect
 import random
+from collections import Counter
 from collections.abc import Sequence
 
 import networkx
@@ -16,14 +17,15 @@ _MOST_TRIES = 24
 Rows = list[list[int]]
 
 
-def ordered(layers: Layers, effort: int) -> tuple[Rows, int]:
+def ordered(layers: Layers, effort: int, start: Rows | None = None) -> tuple[Rows, int]:
     """The best rows found, and their crossings. It starts afresh until about `effort` slots have been handled."""
     search, chance = _Search(layers), random.Random(0)
-    best = search.improved(search.walked(None))
+    found = [search.improved(rows) for rows in filter(None, [start, layers.rows(), search.walked(None)])]
+    best = min(found, key=lambda each: each[1])
     for _ in range(min(_MOST_TRIES, effort // len(layers.slots))):
         if best[1]:
-            best = min(best, search.improved(search.walked(chance)), key=lambda found: found[1])
-    return best
+            best = min(best, search.improved(search.walked(chance)), key=lambda each: each[1])
+    return search.tidied(*best)
 
 
 class _Search:
@@ -62,6 +64,32 @@ class _Search:
             if (count := self._crossings(rows)) < fewest:
                 best, fewest, stale = [list(row) for row in rows], count, 0
         return best, fewest
+
+    def tidied(self, rows: Rows, crossings: int) -> tuple[Rows, int]:
+        """With the members of families in their order, all or each family alone, where that adds no crossing."""
+        slots = self._layers.slots
+        sizes = Counter(slot.family for slot in slots if slot.family)
+        families = [name for name, size in sizes.items() if size > 1]
+        for chosen in [families, *([name] for name in families)] if families else ():
+            trial = [list(row) for row in rows]
+            for row in trial:
+                members = {name: iter(sorted(slot for slot in row if slots[slot].family == name)) for name in chosen}
+                row[:] = [next(members[slots[slot].family]) if slots[slot].family in members else slot for slot in row]
+                self._number(row)
+            for row in [*trial, *trial[::-1]]:
+                self._follow(row)
+            if (count := self._crossings(trial)) <= crossings:
+                rows, crossings = trial, count
+        return rows, crossings
+
+    def _follow(self, row: list[int]) -> None:
+        """Sort the edges that pass through a layer by where they come from and go to."""
+        slots, position = self._layers.slots, self._position
+        passing = [slot for slot in row if slots[slot].node is None]
+        passing.sort(key=lambda slot: position[self._before[slot][0]] + position[self._after[slot][0]])
+        rest = iter(passing)
+        row[:] = [next(rest) if slots[slot].node is None else slot for slot in row]
+        self._number(row)
 
     def _number(self, row: Sequence[int]) -> None:
         for k, slot in enumerate(row):

@@ -59,13 +59,13 @@ def _rule(width: float) -> Group:
 
 
 def _heading(diagram: Diagram, width: float) -> Group:
-    remarks = [(line, NOTE) for remark in diagram.remarks for line in wrap(remark, int(width / _CHARACTER / 1.2))]
+    remarks = [(line, NOTE) for remark in diagram.remarks for line in wrap(remark, int(width / _CHARACTER / 1.25))]
     return block([*((line, _TITLE) for line in wrap(diagram.title, 60)), *remarks])
 
 
 def _definitions(definitions: Sequence[tuple[str, str]], width: float) -> Group:
     """Short ones in as many columns as fit, and long ones under them."""
-    shown, columns = list(definitions[:_MOST_DEFINITIONS]), int(width / _CHARACTER / 1.2)
+    shown, columns = list(definitions[:_MOST_DEFINITIONS]), int(width / _CHARACTER / 1.25)
     if len(definitions) > len(shown):
         shown.append((f"and {len(definitions) - len(shown):,} more definitions", ""))
     entries = []

@@ -12,7 +12,8 @@ from petri.report.drawing.spacing import closest
 WEIGHTS = {"arc": 1.0, "test": 0.8, "inhibitor": 0.5, "read": 0.3}
 # Below 2, so that a node on the way back sits between its neighbours rather than after both.
 _BACKWARD = 1.5
-_STARTS = 4
+_ASTRAY = 2.5
+_STARTS = 3
 
 Ranks = dict[int, int]
 
@@ -28,10 +29,17 @@ def rankings(diagram: Diagram, nodes: Sequence[int], edges: Sequence[Edge]) -> l
     for order in dict.fromkeys(map(tuple, _orders(diagram, flow))):
         ranks = _relaxed(_tight(order, edges), edges)
         found += [ranks] * (ranks not in found)
-    return sorted(found, key=lambda ranks: cost(ranks, edges))
+    return sorted(found, key=lambda ranks: cost(diagram, ranks, edges))
 
 
-def cost(ranks: Mapping[int, int], edges: Sequence[Edge]) -> float:
+def cost(diagram: Diagram, ranks: Mapping[int, int], edges: Sequence[Edge]) -> float:
+    """The length of the edges, and more for each arc that runs backwards, unless it borrows or returns a token."""
+    against = [edge for edge in edges if edge.stroke == "arc" and ranks[edge.head] < ranks[edge.tail]]
+    astray = sum(not (diagram.nodes[edge.tail].initial or diagram.nodes[edge.head].initial) for edge in against)
+    return _length(ranks, edges) + _ASTRAY * astray
+
+
+def _length(ranks: Mapping[int, int], edges: Sequence[Edge]) -> float:
     lengths = ((edge.stroke, ranks[edge.head] - ranks[edge.tail]) for edge in edges)
     return sum(
         WEIGHTS[stroke] * abs(length) + _BACKWARD * (stroke == "arc" and length < 0) for stroke, length in lengths
@@ -53,7 +61,16 @@ def _orders(diagram: Diagram, flow: networkx.DiGraph) -> Iterator[list[int]]:
                 reached |= dict.fromkeys(node for layer in networkx.bfs_layers(flow, group) for node in layer)
         yield list(reached)
     if any(diagram.nodes[node].shape == "place" for node in flow):
+        yield _from_tokens(diagram, flow)
         yield _as_declared(diagram, flow)
+
+
+def _from_tokens(diagram: Diagram, flow: networkx.DiGraph) -> list[int]:
+    """Most cycles of a net hold a token at the start, and are best cut there."""
+    cut = flow.copy()
+    cut.remove_edges_from([(tail, head) for tail, head in flow.edges if diagram.nodes[head].initial])
+    cut.add_edges_from([(-1, node) for node in sorted(cut, key=lambda node: cut.in_degree(node) > 0)])
+    return list(networkx.dfs_postorder_nodes(cut, -1))[-2::-1]
 
 
 def _as_declared(diagram: Diagram, flow: networkx.DiGraph) -> list[int]:
@@ -100,7 +117,9 @@ def _relaxed(ranks: Ranks, edges: Sequence[Edge]) -> Ranks:
         for node in reversed(ranks):
             near = {end: ranks[end] for edge in touching[node] for end in (edge.tail, edge.head) if end != node}
             free = {rank + side for rank in near.values() for side in (-1, 1)} - set(near.values())
-            costs = {rank: round(cost(near | {node: rank}, touching[node]), 6) for rank in [ranks[node], *sorted(free)]}
+            costs = {
+                rank: round(_length(near | {node: rank}, touching[node]), 6) for rank in [ranks[node], *sorted(free)]
+            }
             best = min(costs, key=costs.__getitem__)
             moved, ranks[node] = moved or best != ranks[node], best
     used = {rank: k for k, rank in enumerate(sorted(set(ranks.values())))}

@@ -7,6 +7,8 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
+import numpy as np
+
 from petri.report.drawing.diagram import Edge
 from petri.report.drawing.layers import Layers
 from petri.report.drawing.marks import Box, samples, straight
@@ -14,7 +16,9 @@ from petri.report.drawing.spacing import spread
 from petri.report.drawing.symbols import ARROW, Symbol
 
 _PORT_GAP = 9.0
-_CLEARANCE = 2.5
+_CLEARANCE, _NEAREST = 2.5, 5.0
+_NEIGHBOURS = 4
+_SAFE = 4  # the caution of an end that stays level through its layer
 _STEEPEST = 1.5  # an arrow that meets a flat side more steeply would lie along it
 
 
@@ -23,6 +27,42 @@ class _End(NamedTuple):
 
     points: list[complex]
     direction: complex | None
+    caution: int
+
+
+class _Hop:
+    """The part of an edge between two layers, which can give up its path for a less direct one."""
+
+    def __init__(self, choices: Iterator[tuple[int, list[complex]]]) -> None:
+        self._choices = choices
+        self.give_way()
+
+    def give_way(self) -> None:
+        self.caution, self.points = next(self._choices)
+        line = np.array(list(samples(self.points)))
+        self.along, self.across = np.maximum.accumulate(line.real), line.imag
+
+    def meets(self, other: _Hop) -> bool:
+        """Whether two hops that start and end in the same order still come too close, or cross."""
+        start, end = other.across[0] - self.across[0], other.across[-1] - self.across[-1]
+        if start * end <= 0:
+            return False
+        along = np.linspace(max(self.along[0], other.along[0]), min(self.along[-1], other.along[-1]), 24)
+        apart = np.interp(along, other.along, other.across) - np.interp(along, self.along, self.across)
+        return bool((apart * np.sign(start)).min() < min(_NEAREST, 0.9 * abs(start), 0.9 * abs(end)))
+
+
+def _untangle(hops: Sequence[_Hop]) -> None:
+    """Of two hops that meet needlessly, the more direct gives way. The least direct ones all run side by side."""
+    hops = sorted(hops, key=lambda hop: hop.across[0])
+    pairs = [(a, b) for k, a in enumerate(hops) for b in hops[k + 1 : k + 1 + _NEIGHBOURS]]
+    moved = set(hops)
+    while moved:
+        waiting, moved = [(a, b) for a, b in pairs if a in moved or b in moved], set()
+        for a, b in waiting:
+            while (bolder := min(a, b, key=lambda hop: hop.caution)).caution < 2 * _SAFE and a.meets(b):
+                bolder.give_way()
+                moved.add(bolder)
 
 
 class Router:
@@ -54,39 +94,58 @@ class Router:
                 ports[edge, slot] = self._centres[slot] + complex(side * (reach + 0.6), offset)
         return ports
 
-    def route(self, edge: Edge) -> list[complex]:
-        """A path by rising layer, which starts and ends with a straight stretch for an arrow."""
-        points: list[complex] = []
-        for a, b in itertools.pairwise(self._layers.chains[edge]):
-            choices = list(itertools.product(enumerate(self._ends(edge, a, 1)), enumerate(self._ends(edge, b, -1))))
-            choices.sort(key=lambda choice: choice[0][0] + choice[1][0])
-            hops = (self._hop(a, start, b, end) for (_, start), (_, end) in choices[:-1])
-            hop = next((hop for hop in hops if hop and self._is_clear(hop, a, b)), None)
-            hop = hop or self._hop(a, choices[-1][0][1], b, choices[-1][1][1])
-            points += [*straight(points[-1], hop[0]), *hop[1:]] if points else hop
-        return points
+    def routes(self) -> dict[Edge, list[complex]]:
+        """Paths by rising layer, which start and end with a straight stretch for an arrow."""
+        hops = {
+            edge: [_Hop(self._choices(edge, a, b)) for a, b in itertools.pairwise(chain)]
+            for edge, chain in self._layers.chains.items()
+        }
+        gaps: dict[int, list[_Hop]] = {}
+        for edge, chain in self._layers.chains.items():
+            for slot, hop in zip(chain, hops[edge], strict=False):
+                gaps.setdefault(self._layers.slots[slot].layer, []).append(hop)
+        for gap in gaps.values():
+            _untangle(gap)
+        routes: dict[Edge, list[complex]] = {}
+        for edge, (first, *rest) in hops.items():
+            points = routes[edge] = list(first.points)
+            for hop in rest:
+                points += [*straight(points[-1], hop.points[0]), *hop.points[1:]]
+        return routes
+
+    def _choices(self, edge: Edge, a: int, b: int) -> Iterator[tuple[int, list[complex]]]:
+        """The paths from one slot to the next that touch nothing, each with how indirect it is."""
+        pairs = itertools.product(self._ends(edge, a, 1), self._ends(edge, b, -1))
+        *tried, safe = sorted(pairs, key=lambda pair: pair[0].caution + pair[1].caution)
+        for start, end in tried:
+            if (points := self._hop(a, start, b, end)) and self._is_clear(points, a, b):
+                yield start.caution + end.caution, points
+        yield 2 * _SAFE, self._hop(a, safe[0], b, safe[1])
 
     def _ends(self, edge: Edge, slot: int, side: int) -> Iterator[_End]:
         """Ways to leave a slot, from the most direct to one that stays level through its layer and is always clear."""
         centre, symbol = self._centres[slot], self._symbols[slot]
         half_layer = self._depths[self._layers.slots[slot].layer] / 2
         if self._layers.slots[slot].node is None:
-            for reach in dict.fromkeys([symbol.body.right, (symbol.body.right + half_layer) / 2, half_layer]):
-                yield _End([centre + side * reach], side)
+            yield _End([centre + side * symbol.body.right], side, 0)
+            if half_layer > symbol.body.right:
+                yield _End([centre + side * (symbol.body.right + half_layer) / 2], side, 2)
+                yield _End([centre + side * half_layer], side, _SAFE)
             return
         port = self._ports[edge, slot]
-        yield _End([port], None)
+        yield _End([port], None, 0)
         base = port + side * ARROW
-        yield _End([port, base], side)
-        for reach in dict.fromkeys([max((box.right for box in symbol.texts), default=0.0), half_layer]):
+        yield _End([port, base], side, 1)
+        own = max((box.right for box in symbol.texts), default=0.0)
+        for reach, caution in {own / 2: 2, own: 3, half_layer: _SAFE}.items():
             if reach > abs(base.real - centre.real):
-                yield _End([port, base, complex(centre.real + side * reach, port.imag)], side)
+                yield _End([port, base, complex(centre.real + side * reach, port.imag)], side, caution)
 
     def _hop(self, a: int, start: _End, b: int, end: _End) -> list[complex]:
         """Empty if an end that aims straight would meet its node badly."""
         halves = []
         for slot, here, there in ((a, start, end), (b, end, start)):
-            points, direction = here
+            points, direction = here.points, here.direction
             run = abs(there.points[-1].real - points[-1].real)
             if direction is None:
                 way = there.points[-1] + (there.direction or 0) * run / 2 - points[0]

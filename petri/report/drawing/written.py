@@ -15,30 +15,57 @@ from petri.net.expr import Const, Fault, places_read, show, walk
 from petri.source import Span
 
 _COMMENT = re.compile(r"//[^\n]*|/\*.*?\*/", re.DOTALL)
+_ARITHMETIC = (syntax.Name, syntax.Number, syntax.Operation, syntax.Unary)
+
+
+def _parts(node: syntax.Node) -> list[syntax.Node]:
+    """The children of a node, but for the names of members and of clauses, which refer to no declaration."""
+    if isinstance(node, syntax.Access | syntax.Binding):
+        return [node.target if isinstance(node, syntax.Access) else node.value]
+    return syntax.children(node)
 
 
 def descendants(root: syntax.Node) -> Iterator[syntax.Node]:
-    """A node and all inside it, but for the names of members and of clauses, which refer to no declaration."""
     stack = [root]
     while stack:
         yield (node := stack.pop())
-        if isinstance(node, syntax.Access | syntax.Binding):
-            stack.append(node.target if isinstance(node, syntax.Access) else node.value)
-        else:
-            stack += reversed(syntax.children(node))
+        stack += reversed(_parts(node))
 
 
-def written(node: syntax.Node, names: Names | None = None, span: Span | None = None) -> str:
-    """The text of a node, or of a span of it, on one line and with the values of its indices put in."""
-    span, uses = span or node.span, [inner for inner in descendants(node) if isinstance(inner, syntax.Name)]
-    rebound = {inner.variable.name for inner in descendants(node) if isinstance(inner, syntax.Range)}
-    text, pieces, done = span.source.text, [], span.start
-    for use in sorted(uses, key=lambda use: use.span.start):
-        value = names.local.get(use.name) if names and use.name not in rebound else None
-        if isinstance(value, Const) and done <= use.span.start < span.end:
-            pieces += [text[done : use.span.start], f"({show(value.value)})" if value.value < 0 else show(value.value)]
-            done = use.span.end
-    return " ".join(_COMMENT.sub(" ", "".join([*pieces, text[done : span.end]])).split())
+def written(node: syntax.Node, instance: Instance | None = None, names: Names | None = None) -> str:
+    """The text of a node on one line. In a member of a family, what follows from the indices alone is worked out."""
+    span, pieces, done = node.span, [], node.span.start
+    for part, text in sorted(
+        _worked_out(node, instance, names) if instance and names else (), key=lambda p: p[0].start
+    ):
+        pieces += [span.source.text[done : part.start], text]
+        done = part.end
+    return " ".join(_COMMENT.sub(" ", "".join([*pieces, span.source.text[done : span.end]])).split())
+
+
+def _worked_out(node: syntax.Node, instance: Instance, names: Names) -> Iterator[tuple[Span, str]]:
+    if (value := _of_indices(node, instance, names)) is not None:
+        yield node.span, f"({show(value)})" if value < 0 else show(value)
+    elif isinstance(node, syntax.Conditional) and (holds := _of_indices(node.condition, instance, names)) is not None:
+        branch = node.yes if holds else node.no
+        text, is_compound = written(branch, instance, names), isinstance(branch, syntax.Operation | syntax.Conditional)
+        yield node.span, f"({text})" if is_compound and node.span.start < node.condition.span.start else text
+    elif names.local:
+        if isinstance(node, syntax.Generator):
+            rebound = {each.variable.name for each in node.over.ranges}
+            names = Names(names.scope, {name: value for name, value in names.local.items() if name not in rebound})
+        for part in _parts(node):
+            yield from _worked_out(part, instance, names)
+
+
+def _of_indices(node: syntax.Node, instance: Instance, names: Names) -> float | None:
+    """The value of arithmetic on indices and numbers, if it is whole."""
+    parts = list(descendants(node))
+    used = {part.name for part in parts if isinstance(part, syntax.Name)}
+    if used and used <= names.local.keys() and all(isinstance(part, _ARITHMETIC) for part in parts):
+        value = instance.evaluator.value(node, names)
+        return value.value if isinstance(value, Const) and value.value.is_integer() else None
+    return None
 
 
 def heading(node: syntax.Declaration) -> str:
