@@ -1,0 +1,38 @@
+"""Numbers as spreadsheets write them, in any locale."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable
+from decimal import Decimal
+
+MARKS = {".": "point", ",": "comma"}
+
+_PARTS = re.compile(r"([-+]?)([0-9.,' ]*[0-9][.,]?)([eE][-+]?[0-9]{1,4})? ?([%‰]?)")
+_WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "infinity": math.inf, "∞": math.inf, "-inf": -math.inf}
+_SHIFTS = {"": 0, "%": -2, "‰": -3}
+
+
+def readings(text: str) -> dict[str, float]:
+    """The value of a cell under each decimal mark that makes it a number. `1,234` has two that differ."""
+    if text.casefold() in _WORDS:
+        return dict.fromkeys(MARKS, _WORDS[text.casefold()])
+    parts = _PARTS.fullmatch(re.sub("[−–‑]", "-", text).replace("’", "'").removeprefix("'"))
+    if parts is None:
+        return {}
+    sign, digits, exponent, unit = parts.groups("")
+    found = {}
+    for mark, other in (".,", ",."):
+        whole, _, fraction = digits.partition(mark)
+        # Groups of three; in India, of two before the last.
+        grouped = rf"[1-9]\d{{0,2}}([{other}' ])(\d{{3}}\1)*\d{{3}}|[1-9]\d?(,\d\d)+,\d{{3}}"
+        if re.fullmatch(r"\d*", fraction) and re.fullmatch(r"\d*" if exponent else rf"\d*|{grouped}", whole):
+            number = re.sub(r"\D", "", whole) + "." + fraction
+            found[mark] = float(Decimal(f"{sign}{number}e{int(exponent[1:] or 0) + _SHIFTS[unit]}"))
+    return found
+
+
+def marks_shown(cells: Iterable[str]) -> set[str]:
+    """The decimal marks of those cells that can be read in one way only."""
+    return {mark for cell in cells if len(found := readings(cell)) == 1 for mark in found}

@@ -1,0 +1,83 @@
+"""The points of a sweep: each scenario, with each combination of the values of the axes."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from typing import Any
+
+from petri.errors import UsageError
+from petri.language.problem import Problem, as_python
+from petri.runtime import limits
+from petri.runtime.text import normalise
+from petri.studies.points import Point
+
+Scenarios = Sequence[tuple[str, Point]]
+
+
+class Grid(Sequence[Point]):
+    """The last axis varies fastest. Points are made when they are asked for."""
+
+    def __init__(self, axes: Mapping[str, Sequence[Any]], scenarios: Scenarios = ()) -> None:
+        self.axes, self.scenarios = axes, scenarios
+        self.per_scenario = math.prod(map(len, axes.values()))
+        self.size = self.per_scenario * max(1, len(scenarios))
+        self.names = (*dict.fromkeys(name for _, point in scenarios for name in point), *axes)
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __getitem__(self, index: Any) -> Any:
+        if not 0 <= index < self.size:
+            raise IndexError(index)
+        point = {}
+        for name, values in reversed(list(self.axes.items())):
+            index, position = divmod(index, len(values))
+            point[name] = values[position]
+        return {**(self.scenarios[index][1] if self.scenarios else {}), **dict(reversed(point.items()))}
+
+    def order(self, slowest: Collection[str]) -> Iterator[int]:
+        """Every index, such that the axes named vary least often."""
+        steps, stride = {}, self.per_scenario
+        for name, values in self.axes.items():
+            stride //= len(values)
+            steps[name] = range(0, stride * len(values), stride)
+        nested = (steps[name] for name in sorted(steps, key=lambda name: name not in slowest))
+        return map(sum, itertools.product(range(0, self.size, self.per_scenario), *nested))
+
+
+def sweep_grid(problem: Problem, values: Mapping[str, Any], scenarios: Scenarios) -> Grid:
+    axes = {normalise(str(name)): axis(problem, name, given) for name, given in values.items()}
+    if not axes and not scenarios:
+        raise UsageError("there is nothing to sweep", hint="give values, as in `-p N=1:10`, or scenarios")
+    if both := [name for _, point in scenarios for name in point if name in axes]:
+        raise UsageError(f"`{both[0]}` is set by the scenarios, and again beside them", hint="keep one of the two")
+    grid = Grid(axes, scenarios)
+    if grid.size > limits.POINTS:
+        message = f"the sweep has {grid.size:,} points, more than the limit of {limits.POINTS:,}"
+        raise UsageError(message, hint="take larger steps, or vary fewer parameters at once")
+    return grid
+
+
+def axis(problem: Problem, name: str, given: Any) -> list[Any]:
+    """The values for one parameter, checked. Text, or a number, is one value."""
+    given = given.tolist() if hasattr(given, "tolist") else given
+    if isinstance(given, str | bytes | Mapping) or not isinstance(given, Iterable):
+        given = [given]
+    values = list(itertools.islice(given, limits.POINTS + 1))
+    if len(values) > limits.POINTS:
+        raise UsageError(f"`{name}` has more than the limit of {limits.POINTS:,} values", hint="take larger steps")
+    if not values:
+        raise UsageError(f"`{name}` has no values", hint="give one or more")
+    problem.with_params({name: values[0]})
+    values = [plain(problem, name, value) for value in values]
+    return sorted(values, key=lambda v: (isinstance(v, str), v)) if isinstance(given, set | frozenset) else values
+
+
+def plain(problem: Problem, name: str, value: Any) -> Any:
+    """A checked value as text, a Python number, or a list. Whole numbers are integers."""
+    if type(value) in (int, float) and abs(value) < 2**53:
+        return int(value) if value == int(value) else value
+    setting: Any = problem.with_params({name: value}).settings[normalise(str(name))]
+    return value if isinstance(value, str) else as_python(setting)

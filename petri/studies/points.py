@@ -1,0 +1,144 @@
+"""Solving one point of a study, in whichever process."""
+
+from __future__ import annotations
+
+import contextlib
+import os
+import pickle
+import threading
+import time
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from petri.analysis.selection import param_values, start
+from petri.analysis.solving import solve
+from petri.analysis.workspace import Workspace
+from petri.errors import PetriError, SolveError, UsageError, choices
+from petri.language import syntax
+from petri.language.problem import Problem, Selection, named_expression
+from petri.results.outcome import Failure, Outcome
+from petri.runtime.guard import guarded
+from petri.runtime.notices import collecting
+from petri.runtime.progress import displaying
+
+if TYPE_CHECKING:
+    from petri.simulation.running import Settings
+
+Point = Mapping[str, Any]
+
+BATCH_SECONDS = 0.25
+_IDLE_SECONDS = 30.0
+
+
+@dataclass(frozen=True)
+class Job:
+    """What to compute at each point."""
+
+    problem: Problem
+    selection: Selection
+    tolerance: float
+    max_states: int | None
+    varied: tuple[str, ...] = ()
+    simulation: Settings | None = None
+
+    def __post_init__(self) -> None:
+        Workspace(self.tolerance, self.max_states)  # which checks them
+
+
+def simulation_of(simulate: bool, options: Mapping[str, Any]) -> Settings | None:
+    given = {name: value for name, value in options.items() if value is not None}
+    if not simulate:
+        if given:
+            raise UsageError(f"`{next(iter(given))}` is for a simulation", hint="add --simulate, or leave it out")
+        return None
+    from petri.simulation.running import Settings
+
+    return Settings(**given)
+
+
+class Solver:
+    """Solves points in turn, each from what the last one left."""
+
+    def __init__(self, job: Job) -> None:
+        self._job, self._workspace = job, Workspace(job.tolerance, job.max_states)
+
+    def outcome(self, point: Point, executor: Executor | None = None) -> Outcome:
+        """`executor` runs the replications of a simulation."""
+        with collecting(forward=False) as notices, displaying(None):
+            try:
+                return self._outcome(self._job.problem.with_params(point), executor, notices)
+            except PetriError as error:
+                failure = Failure.of(error)
+            except Exception as error:
+                if os.environ.get("PETRI_DEBUG"):
+                    raise
+                self._workspace = Workspace(self._job.tolerance, self._job.max_states)
+                failure = Failure.of(SolveError(f"internal error ({type(error).__name__}: {error})"))
+            return Outcome(self._params_of_failed(point), failure=failure)
+
+    def _outcome(self, problem: Problem, executor: Executor | None, notices: list[str]) -> Outcome:
+        job = self._job
+        if job.simulation is None:
+            values, run = solve(problem, job.selection, self._workspace)
+            return Outcome(self._varied(run.params), values, run.states, notices=tuple(notices))
+        from petri.simulation.running import simulate
+
+        values, report = simulate(problem, job.selection, job.simulation, self._workspace, executor)
+        intervals = {name: (float(low), float(high)) for name, (low, high) in report.intervals.items()}
+        return Outcome(self._varied(report.params), dict(values), None, intervals, tuple(notices))
+
+    def _varied(self, params: Point) -> dict[str, Any]:
+        return {name: params.get(name) for name in self._job.varied}
+
+    def _params_of_failed(self, point: Point) -> dict[str, Any]:
+        if any(isinstance(point.get(name, ""), str) for name in self._job.varied):
+            with contextlib.suppress(PetriError):
+                point = params_of(self._job.problem.with_params(point))
+        return self._varied(point)
+
+
+def params_of(problem: Problem) -> dict[str, Any]:
+    with guarded():
+        return param_values(start(problem, Workspace()))
+
+
+def check_selection(problem: Problem, selection: Selection) -> None:
+    """Refuse once what would fail at every point."""
+    declared = descriptions_of(problem)
+    for name in selection.names or ():
+        if "(" not in name and name.partition("[")[0].strip() not in declared:
+            hint = "give an expression with -e" if problem.scope.find(name) else choices(name, declared, "measures")
+            raise UsageError(f"`{problem.scope.name}` has no measure `{name}`", hint=hint)
+    for text in selection.expressions:
+        named_expression(text, problem.scope)
+
+
+def descriptions_of(problem: Problem) -> dict[str, str]:
+    """Of each declared measure, or family of them."""
+    return {measure.name: measure.description for measure in problem.scope.of_kind(syntax.Measure)}
+
+
+# By thread: the pickled job, its solver, and the timer that frees them on a worker that outlives the study.
+_solvers: dict[int, tuple[bytes, Solver, threading.Timer]] = {}
+
+
+def solve_batch(job: bytes, points: Sequence[Point]) -> tuple[list[Outcome], float]:
+    """On a worker: the outcomes of as many of the first points as take a moment, and the seconds that they took."""
+    thread = threading.get_ident()
+    last, solver, timer = _solvers.pop(thread, (None, None, None))
+    if timer is not None:
+        timer.cancel()
+    if solver is None or last != job:
+        with guarded():
+            solver = Solver(pickle.loads(job))
+    began, outcomes = time.monotonic(), []
+    for point in points:
+        outcomes.append(solver.outcome(point))
+        if time.monotonic() - began > 2 * BATCH_SECONDS:
+            break
+    timer = threading.Timer(_IDLE_SECONDS, _solvers.pop, (thread, None))
+    _solvers[thread], timer.daemon = (job, solver, timer), True
+    timer.start()
+    return outcomes, time.monotonic() - began

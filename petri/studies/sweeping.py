@@ -1,0 +1,126 @@
+"""Solving a model at each point of a grid."""
+
+from __future__ import annotations
+
+import contextlib
+import secrets
+import time
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from petri.errors import PetriError, SolveError, UsageError
+from petri.language import syntax
+from petri.language.problem import named_expression
+from petri.results.outcome import Outcome, counted, describe
+from petri.results.sweep import Layout, Sweep
+from petri.runtime.notices import collecting, notice, status
+from petri.runtime.progress import progress
+from petri.studies.checkpoint import Checkpoint, header_of, opened
+from petri.studies.grid import Grid
+from petri.studies.points import Job, check_selection, descriptions_of, params_of
+from petri.studies.runner import Machines, running
+from petri.studies.usage import Usage
+
+_MOST_NOTICES = 8
+
+
+def sweep(job: Job, grid: Grid, machines: Machines, path: Path | None, *, resume: bool) -> Sweep:
+    """`path` is that of the checkpoint."""
+    check_selection(job.problem, job.selection)
+    for text in job.selection.expressions:
+        name = named_expression(text, job.problem.scope)[0]
+        if name in grid.names:
+            raise UsageError(f"there are two columns named `{name}`", hint="name the expression, as in `-e x=...`")
+    with opened(path, resume=resume) if path else contextlib.nullcontext() as checkpoint:
+        job = _seeded(job, checkpoint if resume else None)
+        saved = checkpoint.begin(header_of(job, grid), resume=resume) if checkpoint else {}
+        # What could not be solved may be solved now, with more memory or a higher limit.
+        done = {i: o for i, o in saved.items() if o.failure is None or o.failure.code != SolveError.exit_code}
+        if resume:
+            status(f"resuming with {len(done):,} of {counted(grid.size, 'point')} done")
+        try:
+            _solve_rest(job, grid, machines, done, checkpoint)
+        except (KeyboardInterrupt, PetriError):
+            if checkpoint and done:
+                status(f"{len(done):,} of {grid.size:,} points are saved in {path}; go on with --resume")
+            raise
+    outcomes = [done[index] for index in range(grid.size)]
+    with collecting() as notices:
+        _announce(outcomes)
+    return Sweep(_layout(job, grid, outcomes), outcomes, notices)
+
+
+def _seeded(job: Job, checkpoint: Checkpoint | None) -> Job:
+    """All points share one seed, so that they differ by their parameters and not by their luck."""
+    if job.simulation is None or job.simulation.seed is not None:
+        return job
+    seed = checkpoint.header["method"].get("seed") if checkpoint and checkpoint.header else None
+    return replace(job, simulation=replace(job.simulation, seed=secrets.randbelow(10**9) if seed is None else seed))
+
+
+def _solve_rest(
+    job: Job, grid: Grid, machines: Machines, done: dict[int, Outcome], checkpoint: Checkpoint | None
+) -> None:
+    # Neighbours that differ in a rate alone have the most to share.
+    usage = Usage(job.problem) if len(grid.axes) > 1 else None
+    structural = [name for name in grid.axes if usage and usage.why_whole(name, whole_values=True)]
+    order = [index for index in grid.order(structural) if index not in done]
+    with running(job, machines) as runner, progress("sweep") as report:
+        began = time.monotonic()
+        for count, (index, outcome) in enumerate(runner.finished(grid, order), 1):
+            if checkpoint:
+                checkpoint.add(index, outcome)
+            done[index] = outcome
+            left = (time.monotonic() - began) * (len(order) - count) / count
+            report(f"{len(done):,} of {grid.size:,} points, about {left:,.0f} s left")
+
+
+def _announce(outcomes: Sequence[Outcome]) -> None:
+    counts = Counter(text for outcome in outcomes for text in outcome.notices)
+    for text, count in counts.most_common(_MOST_NOTICES):
+        first = describe(next(outcome.params for outcome in outcomes if text in outcome.notices))
+        where = f"at {first}" + f" and {counted(count - 1, 'more point')}" * (count > 1)
+        notice(text if count == len(outcomes) else f"{where}: {text}")
+    if len(counts) > _MOST_NOTICES:
+        notice(f"there are {len(counts) - _MOST_NOTICES:,} more notes on single points, which the JSON lists")
+    if failed := [(outcome.params, outcome.failure) for outcome in outcomes if outcome.failure]:
+        params, failure = failed[0]
+        summary = f"{len(failed):,} of {counted(len(outcomes), 'point')} failed"
+        notice(f"{summary}; the first, at {describe(params)}: {failure.message}")
+
+
+def _layout(job: Job, grid: Grid, outcomes: Sequence[Outcome]) -> Layout:
+    problem = job.problem
+    descriptions = {name: param.description for name, param in problem.params.items()} | descriptions_of(problem)
+    measures = _measure_names(outcomes)
+    if not measures:
+        names = job.selection.names
+        measures = [m.name for m in problem.scope.of_kind(syntax.Measure)] if names is None else list(names)
+    scenarios = [name for name, _ in grid.scenarios for _ in range(grid.per_scenario)]
+    seed = job.simulation and job.simulation.seed
+    fixed = _fixed_params(job, grid, outcomes)
+    return Layout(grid.names, tuple(grid.axes), measures, scenarios, descriptions, fixed, job.tolerance, seed)
+
+
+def _measure_names(outcomes: Sequence[Outcome]) -> list[str]:
+    """Those of all points. A family may grow from point to point, and its members stay together."""
+    names: list[str] = []
+    for each in sorted({tuple(outcome.measures): None for outcome in outcomes}, key=len, reverse=True):
+        known = set(names)
+        for position, name in enumerate(each):
+            if name not in known:
+                names.insert(names.index(each[position - 1]) + 1 if position else 0, name)
+    return names
+
+
+def _fixed_params(job: Job, grid: Grid, outcomes: Sequence[Outcome]) -> Mapping[str, object]:
+    """The parameters that are not varied, and do not follow from one that is."""
+    solved = [index for index, outcome in enumerate(outcomes) if outcome.failure is None]
+    if not solved:
+        return {}
+    followers = Usage(job.problem).followers(grid.names)
+    with collecting(forward=False):
+        params = params_of(job.problem.with_params(grid[solved[0]]))
+    return {name: value for name, value in params.items() if name not in followers}
