@@ -7,7 +7,7 @@ method then estimates the true error, and takes over where substitution has fail
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -58,13 +58,36 @@ class _Search:
         self._path = [first]
         if not first.residual.any():
             return first, self._unmoved(first)
-        self._substitute()
-        path = self._path
-        closest = min(path, key=lambda trial: float(np.abs(trial.residual / units(first, trial)).max()))
-        for start in dict.fromkeys([] if _escaped(first, path[-1]) else [path[-1]]) | {closest: 0, first: 0}:
+        for start in self._starts(first):
             if (solution := self._newton(start)) is not None:
                 return solution
-        raise self._failure(path)
+        raise self._failure()
+
+    def _starts(self, first: Trial) -> Iterator[Trial]:
+        """Points for Newton's method, each worked out only if those before it have failed."""
+        self._substitute()
+        if not _escaped(first, self._path[-1]):
+            yield self._path[-1]
+            if self._best_error > 1e-3:
+                self._creep()
+                self._substitute()
+                yield self._path[-1]
+        closest = min(self._path, key=lambda trial: float(np.abs(trial.residual / units(first, trial)).max()))
+        yield from dict.fromkeys([closest, first])
+
+    def _creep(self) -> None:
+        """Plain damped substitution, which finds its way past saddles that draw faster methods in."""
+        damping = 0.5
+        for _ in range(_MOST_SUBSTITUTIONS):
+            current = self._path[-1]
+            point = _part_way(current.point, current.image, damping)
+            if current.changes.max() < 1e-4 or _escaped(self._path[0], current):
+                return
+            if (trial := self._backed_off(current, point, point)) is None:
+                return
+            scale = units(current, trial)
+            damping = min(0.5, damping * (0.5 if current.residual / scale @ (trial.residual / scale) < 0 else
+            1.1)) self._path.append(trial)
 
     def _unmoved(self, first: Trial) -> float:
         error = Slopes(self.function, first).amplification() * _ROUNDING
@@ -77,7 +100,7 @@ class _Search:
 
     def _substitute(self) -> None:
         """Anderson's acceleration, with a reach that grows only while the steps go well."""
-        current = first = self._path[0]
+        first, current = self._path[0], self._path[-1]
         history, damping, reach = [current], 1.0, None
         best, waited = math.inf, 0
         for _ in range(_MOST_SUBSTITUTIONS):
@@ -165,28 +188,22 @@ class _Search:
         """The way to zero never reaches relative accuracy, so unknowns that head there are put there."""
         point = current.point + step
         fallen = np.abs(current.point) < 1e-4 * np.max([trial.size for trial in self._path], axis=0)
-        heading = (np.abs(point) <= np.where(fallen, 0.9, 1e-3) * np.abs(current.point)) & (
-            current.point != 0
-        )
-        if not heading.any():
-            return None
-        trial = self.function.attempt(np.where(heading, 0.0, point))
-        if trial is None or not (stays := heading & (trial.image == 0)).any():
-            return None
-        # A zero that repels may hide the wanted fixed point, very close to it.
-        near = self.function.attempt(np.where(stays, 1e-60 * current.point, trial.point))
-        drawn = np.sign(current.residual) == -np.sign(current.point)
-        if near is not None and np.any(stays & drawn & (np.sign(near.residual) == np.sign(current.point))):
-            return None
+        heading = (np.abs(point) <= np.where(fallen, 0.9, 1e-3) * np.abs(current.point)) & (current.point !=
+        0) if not heading.any(): return None trial = self.function.attempt(np.where(heading, 0.0, point)) if
+        trial is None or not (stays := heading & (trial.image == 0)).any(): return None # A zero that repels
+        may hide the wanted fixed point, very close to it. near = self.function.attempt(np.where(stays, 1e-60
+        * current.point, trial.point)) drawn = np.sign(current.residual) == -np.sign(current.point) if near is
+        not None and np.any(stays & drawn & (np.sign(near.residual) == np.sign(current.point))): return None
         return trial
 
-    def _failure(self, path: list[Trial]) -> SolveError:
+    def _failure(self) -> SolveError:
+        path = self._path
         changes = path[-1].changes
         moving = np.flatnonzero(changes > self._tolerance)
         worst = moving[np.argsort(-changes[moving])] if len(moving) else np.arange(len(changes))
         notes = [
             f"{self._names[i]} went {', '.join(f'{trial.point[i]:.10g}' for trial in path[-5:])}, "
-            f"which gives {path[-1].image[i]:.10g}"
+            f"and would change by {path[-1].residual[i]:+.3g} next"
             for i in worst[:8]
         ]
         hint = "check that the equations have a solution, and give a guess close to it after `from`"
@@ -218,18 +235,16 @@ def _accelerated(history: list[Trial], damping: float, reach: Floats | None) -> 
     point = plain - weights @ np.diff([_part_way(t.point, t.image, damping) for t in history], axis=0)
     step, allowed = (point - current.point) / scale, float(np.linalg.norm(reach / scale))
     stride = float(np.linalg.norm((plain - current.point) / scale))
-    if not step @ (current.residual / scale) > 0:
-        # The secant points back, to a fixed point that repels: leave it, at a growing pace.
+    if stride and not (step @ (current.residual / scale) > 0 and lengths[-1] > 1e-14):
+        # The secant shows no fixed point, or one behind that repels: go on, at a growing pace.
         pace = max(1.0, allowed / 2 / stride) if len(plain) == 1 or stride < 1e-2 else 1.0
         point = _part_way(current.point, plain, pace)
     elif (length := float(np.linalg.norm(step))) > max(allowed, stride):
         point = _part_way(current.point, point, max(allowed, stride) / length)
     # Where an unknown and its image agree in sign, the other sign is likely to be invalid.
-    crossed = (np.sign(current.point) * np.sign(current.image) > 0) & (
-        np.sign(point) != np.sign(current.point)
-    )
-    nearer = np.where(np.abs(current.image) < np.abs(current.point) / 10, current.image, current.point / 10)
-    return np.where(crossed, nearer, point)
+    crossed = (np.sign(current.point) * np.sign(current.image) > 0) & (np.sign(point) !=
+    np.sign(current.point)) nearer = np.where(np.abs(current.image) < np.abs(current.point) / 10,
+    current.image, current.point / 10) return np.where(crossed, nearer, point)
 
 
 def _part_way(start: Floats, end: Floats, share: float) -> Floats:
@@ -237,9 +252,8 @@ def _part_way(start: Floats, end: Floats, share: float) -> Floats:
 
 
 def _nearby(anchor: Trial, trial: Trial) -> bool:
-    return bool(
-        np.all(np.abs([trial.point - anchor.point, trial.image - anchor.image]) <= 1e-5 * anchor.size)
-    )
+    return bool(np.all(np.abs([trial.point - anchor.point, trial.image - anchor.image]) <= 1e-5 *
+    anchor.size))
 
 
 def _escaped(first: Trial, trial: Trial) -> bool:

@@ -7,9 +7,11 @@ from itertools import pairwise
 
 import numpy as np
 
+from petri.markov.diagonals import LANES, diagonals, group_inflow, loose_sum
 from petri.markov.graph import exit_rates, transpose
 from petri.markov.rates import Rates
 from petri.runtime.arrays import Codes, Floats, States, Words
+from petri.runtime.intrinsics import prefetch
 from petri.runtime.kernel import kernel
 from petri.runtime.memory import require_memory
 from petri.runtime.threads import cores, in_parallel
@@ -23,6 +25,8 @@ _PARALLEL_WORK = 600_000
 _WORK_PER_CALL = 50_000_000
 _SECONDS_PER_WORK = 0.7e-9
 _BLOCK = 1024
+_DIAGONALS_FROM = 20_000
+_AHEAD = 256
 
 
 class Jumps:
@@ -34,8 +38,15 @@ class Jumps:
         self.leaving = exit_rates(rates)
         self.rate = _HEADROOM * float(self.leaving.max()) or 1.0
         self.leaving /= self.rate
-        self.starts, self.sources, self.codes, values = transpose(rates).arrays
+        columns = transpose(rates)
+        self.starts, self.sources, self.codes, values = columns.arrays
         self.chances = values / self.rate
+        self.words: Words = np.empty(0, np.uint64)
+        # How many states each entry of `starts` stands for.
+        self.grain = 1
+        if len(self.codes) >= _DIAGONALS_FROM and (found := diagonals(columns)):
+            (self.starts, self.words), self.grain = found, LANES
+            self.sources, self.codes = np.empty(0, np.uint32), np.empty(0, np.uint16)
 
 
 class Walk:
@@ -45,10 +56,11 @@ class Walk:
         self.steps = 0
         self._jumps, self._rewards = jumps, rewards
         size = len(initial)
-        self._vectors = np.zeros((2, size))
-        np.multiply(initial, _LIFT, out=self._vectors[0])
+        # With a margin on each side, for diagonals that overhang.
+        self._vectors = np.zeros((2, size + 2 * LANES))
+        np.multiply(initial, _LIFT, out=self._vectors[0, LANES:-LANES])
         self._mass = float(initial.sum())
-        self._work = len(jumps.sources) + size * (4 + len(rewards)) + 10
+        self._work = len(jumps.sources) + len(jumps.words) + size * (12 + len(rewards)) // 4 + 10
         # States from this one on are still out of reach. Tracking that pays only in a large chain.
         self._reached = size if size < 5000 else size - int(np.argmax(initial[::-1] > 0))
         self._expanded = 0
@@ -58,7 +70,7 @@ class Walk:
         return self._work * _SECONDS_PER_WORK
 
     def distribution(self, *, previous: bool = False) -> Floats:
-        vector: Floats = self._vectors[(self.steps + previous) % 2]
+        vector: Floats = self._vectors[(self.steps + previous) % 2, LANES:-LANES]
         return self.rescaled(vector, self._mass)
 
     @staticmethod
@@ -99,61 +111,68 @@ class Walk:
         return True
 
     def _parts(self) -> list[tuple[int, int]]:
-        starts = self._jumps.starts[: self._reached + 1]
-        edges = int(starts[-1])
-        shares = 2 * (edges + 4 * self._reached) // _PARALLEL_WORK
+        shares = 2 * self._work * self._reached // (_PARALLEL_WORK * self._jumps.rates.size)
         if shares < 2 or (shares := min(shares, cores())) < 2:
             return [(0, self._reached)]
-        cuts = np.searchsorted(starts, np.arange(1, shares) * edges // shares).tolist()
-        return list(pairwise([0, *cuts, self._reached]))
+        starts, grain = self._jumps.starts, self._jumps.grain
+        edges = starts[self._reached // grain]
+        cuts = np.searchsorted(starts, np.arange(1, shares) * edges // shares) * grain
+        return list(pairwise([0, *cuts.tolist(), self._reached]))
 
     def _run(self, steps: int, weights: Floats, sums: Floats, part: tuple[int, int]) -> Floats:
         jumps = self._jumps
         records = np.zeros((steps, len(self._rewards) + 1))
-        columns = (jumps.starts.view(np.uint64), jumps.sources, jumps.codes, jumps.chances, jumps.leaving)
-        _jump(*columns, self._vectors, self.steps, part[0], part[1], self._rewards, records, weights, sums)
+        columns = (jumps.starts.view(np.uint64), jumps.sources, jumps.codes, jumps.words, jumps.chances)
+        _jump(columns, jumps.leaving, self._vectors, self.steps, part, self._rewards, records, weights, sums)
         return records
 
 
 @kernel
 def _jump(
-    starts: Words,
-    sources: States,
-    codes: Codes,
-    chances: Floats,
+    columns: tuple[Words, States, Codes, Words, Floats],
     leaving: Floats,
     vectors: Floats,
     taken: int,
-    first: int,
-    end: int,
+    part: tuple[int, int],
     rewards: Floats,
     records: Floats,
     weights: Floats,
     sums: Floats,
 ) -> None:
+    starts, sources, codes, words, chances = columns
+    one, ahead = np.uint64(1), np.uint64(_AHEAD)
     for step in range(len(records)):
-        old, new = vectors[(taken + step) & 1], vectors[(taken + step + 1) & 1]
-        # Blocks keep the vector in cache for the rewards, and long sums accurate.
-        for block in range(first, end, _BLOCK):
-            low, high = np.uint64(block), np.uint64(block + _BLOCK if block + _BLOCK < end else end)
+        old, new = vectors[(taken + step) & 1, LANES:], vectors[(taken + step + 1) & 1, LANES:]
+        # Blocks keep the vectors in cache from one loop to the next, and long sums accurate.
+        for block in range(part[0], part[1], _BLOCK):
+            end = block + _BLOCK if block + _BLOCK < part[1] else part[1]
+            low, high = np.uint64(block), np.uint64(end)
+            if len(words):
+                for group in range(block // LANES, (end + LANES - 1) // LANES):
+                    for line in range(3):
+                        prefetch(words, np.int64(starts[group]) + _AHEAD + 8 * line)
+                    group_inflow(words, starts[group], starts[group + 1], chances, old, new, group * LANES)
+            else:
+                for state in range(low, high):
+                    edge, inflow = starts[state], 0.0
+                    prefetch(sources, edge + ahead)
+                    prefetch(codes, edge + ahead)
+                    while edge < starts[state + one]:
+                        inflow += old[sources[edge]] * chances[np.uint64(codes[edge]) if len(codes) else edge]
+                        edge += one
+                    new[state] = inflow
             mass = 0.0
             for state in range(low, high):
                 here = old[state]
-                mass += here
-                change = -here * leaving[state]
-                if len(codes):
-                    for edge in range(starts[state], starts[state + np.uint64(1)]):
-                        change += old[sources[edge]] * chances[codes[edge]]
-                else:
-                    for edge in range(starts[state], starts[state + np.uint64(1)]):
-                        change += old[sources[edge]] * chances[edge]
-                here += change
+                mass = loose_sum(mass, here)
+                # The change is formed first, so that the rounding of 1 - leaving cannot act as a leak.
+                here += new[state] - here * leaving[state]
                 new[state] = here if here > _FLOOR else 0.0
             records[step, len(rewards)] += mass
             for row in range(len(rewards)):
                 total = 0.0
                 for state in range(low, high):
-                    total += old[state] * rewards[row, state]
+                    total = loose_sum(total, old[state] * rewards[row, state])
                 records[step, row] += total
             for row in range(len(sums)):
                 weight = weights[step, row]

@@ -24,9 +24,12 @@ if TYPE_CHECKING:
 _LONGEST_SECONDS = 3600.0
 # Work this short is not worth weighing against another method.
 _BRIEF_SECONDS = 0.002
-_CHEAP_SQUARING_SECONDS = 2.0
-# Implicit steps cost at least about as much as this many steps of uniformisation.
-_IMPLICIT_STEPS = 30_000
+_CHEAP_SECONDS = 1.0
+# Most chains that settle at all have done so by then, and implicit steps cost more than this many.
+_EARLY_STEPS = 5000
+# A walk that may settle is given this share of the time of the best other method.
+_HOPE = 0.3
+_LONGEST_HOPE_SECONDS = 100.0
 
 
 class Transient:
@@ -124,7 +127,7 @@ class Transient:
                 self._walker.walk.steps,
                 walked,
                 lambda method: method.rewards(self._initial, self._rewards, wanted, spent=spent),
-                lambda method: method.integrals(wanted) if spent else method.values(wanted),
+                lambda method: method.rewards(wanted, spent=spent),
             )
         if not late.all():
             answers[~late] = walk(times[~late])
@@ -139,51 +142,49 @@ class Transient:
         resolve: Callable[[Resolvent], Floats],
     ) -> Floats:
         """The answer of one of three methods. `walk` gives None unless a budget of steps is enough."""
-        steps, pace = self._walker.steps_for(time), self._walker.walk.step_seconds
-        walking = (steps - walked) * pace
+        pace = self._walker.walk.step_seconds
+        walking, squaring = self._costs(time, walked)
+        implicit, answer = math.inf, None
+        if time <= self._shortest or walking <= min(squaring + _BRIEF_SECONDS, _EARLY_STEPS * pace):
+            answer = walk(math.inf)
+        elif min(walking, squaring) > _CHEAP_SECONDS:
+            answer = walk(_EARLY_STEPS) if self._resolvent is None else None
+            implicit = self._implicit_seconds(time) if answer is None else math.inf
+            best = min(implicit, squaring)
+            if answer is None and best > _CHEAP_SECONDS and min(best, _LONGEST_SECONDS) < walking:
+                fresh = self._resolvent is None or not self._resolvent.steps.solves
+                answer = walk(min(_HOPE * best, _LONGEST_HOPE_SECONDS) / pace) if fresh else None
+        if answer is None and implicit < (others := min(walking, squaring, _LONGEST_SECONDS)):
+            answer = self._resolved(resolve, others)
+        if answer is None and squaring <= min(walking, _LONGEST_SECONDS):
+            self._squaring = self._squaring or Squaring(self._rates, self._shortest)
+            answer = square(self._squaring)
+        if answer is None and walking <= _LONGEST_SECONDS:
+            answer = walk(math.inf)
+        if answer is None:
+            raise SolveError(
+                f"time {time:g} is out of reach for this chain of {self._rates.size:,} states",
+                notes=[
+                    f"it is {time * self._jumps.rate:.0e} times the shortest mean stay in a state, and the "
+                    "chain does not settle early; every method would take over an hour, or too much memory"
+                ],
+                hint="shorten the horizon, make the fastest transitions immediate, loosen --tolerance, "
+                "or estimate the measure with `petri simulate`",
+            )
+        return self._vouched(answer)
+
+    def _costs(self, time: float, walked: int) -> tuple[float, float]:
+        """The estimated seconds of uniformisation and of squaring; inf for one that cannot do it."""
+        steps = self._walker.steps_for(time)
+        walking = (steps - walked) * self._walker.walk.step_seconds
         if rounding_error(steps) > self._tolerance / 2 or not fits(48 * steps * len(self._rewards)):
             walking = math.inf
-        squaring, size = squaring_cost(self._rates, steps)
         if self._squaring is not None:
-            squaring = 0.0
-        elif squaring < walking and not fits(size):
-            squaring = math.inf
-        budget = min(_IMPLICIT_STEPS, squaring / pace / 4)
-        if time <= self._shortest or walking <= min(squaring + _BRIEF_SECONDS, _IMPLICIT_STEPS * pace):
-            budget = math.inf
-        elif squaring > _CHEAP_SQUARING_SECONDS and self._resolvent is not None:
-            budget = 0
-        if (budget == math.inf or squaring > _CHEAP_SQUARING_SECONDS) and (
-            answer := walk(budget)
-        ) is not None:
-            return self._vouched(answer)
-        implicit = math.inf
-        if squaring > _CHEAP_SQUARING_SECONDS:
-            from petri.markov.resolvent import TooSlow
+            return walking, 0.0
+        squaring, size = squaring_cost(self._rates, steps)
+        return walking, squaring if squaring < walking and fits(size) else math.inf
 
-            try:
-                return resolve(self._implicit(min(walking, squaring, _LONGEST_SECONDS)))
-            except TooSlow as refusal:
-                implicit = refusal.seconds
-        if squaring <= min(walking, _LONGEST_SECONDS):
-            self._squaring = self._squaring or Squaring(self._rates, self._shortest)
-            return self._vouched(square(self._squaring))
-        # A walk that is too long may still reach the steady state on its way.
-        hope = _LONGEST_SECONDS / 30 / pace
-        if (answer := walk(math.inf if walking <= _LONGEST_SECONDS else hope)) is not None:
-            return self._vouched(answer)
-        raise SolveError(
-            f"time {time:g} is out of reach for this chain of {self._rates.size:,} states",
-            notes=[
-                f"its fastest state is left {time * self._jumps.rate:.1e} times over that horizon, "
-                "and it does not settle early",
-                f"the quickest method would take {_hours(min(walking, squaring, implicit))}",
-            ],
-            hint="shorten the horizon, make the fastest transitions immediate, loosen --tolerance, "
-            "or estimate the measure with `petri simulate`",
-        )
-
-    def _implicit(self, seconds: float) -> Resolvent:
+    def _implicit(self) -> Resolvent:
         from petri.markov.resolvent import Resolvent
 
         if self._resolvent is None:
@@ -191,8 +192,25 @@ class Transient:
             self._resolvent = Resolvent(
                 self._rates, self._initial, self._rewards, self._tolerance, self._shortest, known
             )
-        self._resolvent.allow(seconds)
         return self._resolvent
+
+    def _implicit_seconds(self, time: float) -> float:
+        from petri.markov.solvers.outcome import Unsolved
+
+        try:
+            return self._implicit().seconds(time)
+        except Unsolved:
+            return math.inf
+
+    def _resolved(self, resolve: Callable[[Resolvent], Floats], seconds: float) -> Floats | None:
+        from petri.markov.resolvent import TooSlow
+
+        method = self._implicit()
+        method.steps.allowance = seconds
+        try:
+            return resolve(method)
+        except TooSlow:
+            return None
 
     def _vouched(self, answer: Floats) -> Floats:
         if (error := self.report.error) > self._tolerance:
@@ -207,9 +225,8 @@ class Transient:
 def merged(reports: list[Report]) -> Report:
     """One report for methods that each gave some of the answers."""
     methods = " and ".join(dict.fromkeys(report.method for report in reports))
-    return Report(
-        methods, sum(report.iterations for report in reports), max(report.error for report in reports)
-    )
+    return Report(methods, sum(report.iterations for report in reports), max(report.error for report in
+    reports))
 
 
 def _checked(times: Floats) -> Floats:
@@ -217,7 +234,3 @@ def _checked(times: Floats) -> Floats:
     if times.ndim != 1 or not (times.min(initial=0) >= 0 and times.max(initial=0) < math.inf):
         raise ValueError("times must be finite and not negative")
     return times
-
-
-def _hours(seconds: float) -> str:
-    return f"about {seconds / 3600:,.0f} hours or more" if 5400 < seconds < 1e9 else "over an hour"

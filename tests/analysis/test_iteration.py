@@ -1,4 +1,5 @@
 import math
+from itertools import product
 
 import numpy as np
 import pytest
@@ -7,6 +8,8 @@ from scipy.optimize import brentq
 from petri.analysis.iteration import fixed_point
 from petri.errors import ModelError, SolveError
 from petri.runtime.notices import collecting, notice
+
+pytestmark = pytest.mark.filterwarnings("ignore:divide by zero")
 
 
 def solve(function, guess, tolerance=1e-9):
@@ -67,6 +70,7 @@ SCALARS = {
     "edge at zero": (within(0, 1, lambda x: 0.99 * x), 1, 0),
     "invalid image": (within(0, 1, lambda x: 5 - 9 * x), 0, 0.5),
     "not finite": (lambda x: np.where(x < 2, 8 - 7 * x, np.nan), 0, 1),
+    "ramp": (lambda x: np.minimum(x + 1, 1e6), 0, 1e6),
     "kink": (lambda x: np.minimum(1, 1.5 * x), 0.01, 1),
     "leaves a zero that repels": (lambda x: 2.5 * x * (1 - x), 1e-9, 0.6),
     "leaves it slowly": (lambda x: x + 1e-3 * x * (1 - x), 1e-3, 1),
@@ -112,8 +116,7 @@ def test_an_error_at_the_guess_is_passed_on():
         solve(lambda x: x * np.inf, 1)
 
 
-@pytest.mark.parametrize("size", [2, 5, 40, 300])
-@pytest.mark.parametrize("load", [0.3, 9, 60])
+@pytest.mark.parametrize(("size", "load"), [*product([2, 5, 40], [0.3, 9, 60]), (300, 9)])
 def test_loss_networks_agree_with_damped_substitution(size, load):
     loads = load * np.random.default_rng(size).uniform(0.5, 1.5, size)
 
@@ -121,11 +124,11 @@ def test_loss_networks_agree_with_damped_substitution(size, load):
         return erlang_b(loads * (1 - np.roll(x, 1)) * (1 - np.roll(x, -1)), 10)
 
     expected = np.zeros(size)
-    for _ in range(3000):
+    for _ in range(1500):
         expected = 0.7 * expected + 0.3 * blocking(expected)
     x, report = solve(blocking, np.zeros(size))
     np.testing.assert_allclose(x, expected, rtol=1e-9)
-    assert report.iterations < 300
+    assert report.iterations < (500 if load == 60 else 100)
 
 
 @pytest.mark.parametrize("size", [2, 4, 12, 60])

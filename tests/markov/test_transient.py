@@ -21,9 +21,7 @@ def no_squaring(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(6))
-@pytest.mark.parametrize(
-    ("decades", "time"), [(2, 1e-12), (2, 0.3), (2, 40), (12, 1e-2), (12, 3e5), (16, 1e9)]
-)
+@pytest.mark.parametrize(("decades", "time"), [(2, 1e-12), (2, 0.3), (2, 40), (12, 1e-2), (12, 3e5), (16, 1e9)])
 def test_random_chains_agree_with_a_precise_exponential(seed, decades, time):
     rates, initial = scattered(seed, 7, decades), unit(7, seed)
     distribution, occupancy = exact(rates, initial, time)

@@ -1,0 +1,115 @@
+"""A rate matrix as short diagonals, which the processor multiplies eight lanes at a time.
+
+In breadth-first order, a transition mostly takes consecutive states to consecutive states at one rate. Each
+group of eight targets is therefore stored as a list of diagonals. One diagonal is a 64-bit word: the source
+of its first lane (32 bits, offset by `LANES`), its rate code (16 bits), and which lanes hold an edge (8
+bits).
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from petri.markov.rates import Rates, Rows
+from petri.runtime.arrays import Floats, Ints, Words
+from petri.runtime.kernel import kernel
+
+LANES = 8
+_GROUPS_PER_CALL = 100_000
+# With fewer edges to a diagonal than this, plain rows are as quick.
+_LEAST_FILL = 2
+_EXHAUSTED = 1 << 62
+
+
+def diagonals(columns: Rates) -> tuple[Ints, Words] | None:
+    """Where the list of each group starts, and the lists; None where they would gain nothing.
+
+    `columns` lists the sources of each state in rising order, with coded rates.
+    """
+    groups = -(-columns.size // LANES)
+    starts = np.zeros(groups + 1, np.int64)
+    words = np.empty(len(columns.targets) // _LEAST_FILL, np.int64)
+    lanes = np.empty((3, LANES), np.int64)
+    for first in range(0, groups, _GROUPS_PER_CALL):
+        if not _merge(columns.arrays, first, min(groups, first + _GROUPS_PER_CALL), lanes, starts, words):
+            return None
+    return starts, words[: starts[-1]].view(np.uint64)
+
+
+@kernel
+def _merge(columns: Rows, first: int, end: int, lanes: Ints, starts: Ints, words: Ints) -> bool:
+    bounds, sources, codes, _ = columns
+    count = starts[first]
+    for group in range(first, end):
+        for lane in range(LANES):
+            state = group * LANES + lane
+            inside = state < len(bounds) - 1
+            lanes[0, lane], lanes[1, lane] = (bounds[state], bounds[state + 1]) if inside else (0, 0)
+        # Each round takes the lanes whose next edge lies on the lowest diagonal. The first only loads them.
+        taken = (1 << LANES) - 1
+        while True:
+            lowest = _EXHAUSTED
+            for lane in range(LANES):
+                if taken >> lane & 1:
+                    edge = lanes[0, lane]
+                    lanes[0, lane], lanes[2, lane] = edge + 1, _EXHAUSTED
+                    if edge < lanes[1, lane]:
+                        lanes[2, lane] = (np.int64(sources[edge]) + LANES - lane) << 16 | codes[edge]
+                lowest = lanes[2, lane] if lanes[2, lane] < lowest else lowest
+            if lowest == _EXHAUSTED:
+                break
+            if count == len(words):
+                return False
+            taken = 0
+            for lane in range(LANES):
+                taken |= (lanes[2, lane] == lowest) << lane
+            words[count] = lowest >> 16 | (lowest & 0xFFFF) << 32 | taken << 48
+            count += 1
+        starts[group + 1] = count
+    return True
+
+
+def _group_inflow(typing: Any, words: Any, first: Any, end: Any, values: Any, old: Any, new: Any, state: Any)
+-> Any: def emit(context: Any, builder: Any, signature: Any, args: Any) -> None: word_at, value_at, old_at,
+new_at = ( context.make_array(signature.args[i])(context, builder, args[i]).data for i in (0, 3, 4, 5) )
+whole, vector = ir.IntType(64), ir.VectorType(ir.DoubleType(), LANES) zeros, everywhere = vector([0.0] *
+LANES), ir.VectorType(ir.IntType(32), LANES)([0] * LANES)
+
+        def lanes_at(pointer: Any, index: Any) -> Any:
+            return builder.bitcast(builder.gep(pointer, [index]), vector.as_pointer())
+
+        total = cgutils.alloca_once_value(builder, zeros)
+        with cgutils.for_range(builder, args[2], args[1]) as loop:
+            word = builder.load(builder.gep(word_at, [loop.index]))
+            source = builder.sub(builder.and_(word, whole(0xFFFFFFFF)), whole(LANES))
+            code = builder.and_(builder.lshr(word, whole(32)), whole(0xFFFF))
+            held = builder.trunc(builder.lshr(word, whole(48)), ir.IntType(LANES))
+            rate = builder.insert_element(zeros, builder.load(builder.gep(value_at, [code])), whole(0))
+            flow = builder.fmul(
+                builder.load(lanes_at(old_at, source), align=8), builder.shuffle_vector(rate, zeros,
+                everywhere) ) flow = builder.select(builder.bitcast(held, ir.VectorType(ir.IntType(1),
+                LANES)), flow, zeros) builder.store(builder.fadd(builder.load(total), flow), total)
+                builder.store(builder.load(total), lanes_at(new_at, args[6]), align=8)
+
+    return types.void(words, types.int64, types.int64, values, old, new, types.int64), emit
+
+
+def _loose_sum(typing: Any, left: Any, right: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(*args, flags=("reassoc",))
+
+    return types.float64(types.float64, types.float64), emit
+
+
+# group_inflow(words, first, end, values, old, new, state): the flow along diagonals `first` to `end`, into
+# `new[state : state + LANES]`. It reads and writes up to `LANES` elements outside `old` and `new`.
+group_inflow: Callable[[Words, Any, Any, Floats, Floats, Floats, Any], None] = intrinsic(_group_inflow)
+# loose_sum(a, b): an addition whose order is free, so that a running sum can use all lanes.
+loose_sum: Callable[[Any, Any], float] = intrinsic(_loose_sum)
