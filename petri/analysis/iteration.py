@@ -86,8 +86,8 @@ class _Search:
             if (trial := self._backed_off(current, point, point)) is None:
                 return
             scale = units(current, trial)
-            damping = min(0.5, damping * (0.5 if current.residual / scale @ (trial.residual / scale) < 0 else
-            1.1)) self._path.append(trial)
+            damping = min(0.5, damping * (0.5 if current.residual / scale @ (trial.residual / scale) < 0 else 1.1))
+            self._path.append(trial)
 
     def _unmoved(self, first: Trial) -> float:
         error = Slopes(self.function, first).amplification() * _ROUNDING
@@ -188,12 +188,17 @@ class _Search:
         """The way to zero never reaches relative accuracy, so unknowns that head there are put there."""
         point = current.point + step
         fallen = np.abs(current.point) < 1e-4 * np.max([trial.size for trial in self._path], axis=0)
-        heading = (np.abs(point) <= np.where(fallen, 0.9, 1e-3) * np.abs(current.point)) & (current.point !=
-        0) if not heading.any(): return None trial = self.function.attempt(np.where(heading, 0.0, point)) if
-        trial is None or not (stays := heading & (trial.image == 0)).any(): return None # A zero that repels
-        may hide the wanted fixed point, very close to it. near = self.function.attempt(np.where(stays, 1e-60
-        * current.point, trial.point)) drawn = np.sign(current.residual) == -np.sign(current.point) if near is
-        not None and np.any(stays & drawn & (np.sign(near.residual) == np.sign(current.point))): return None
+        heading = (np.abs(point) <= np.where(fallen, 0.9, 1e-3) * np.abs(current.point)) & (current.point != 0)
+        if not heading.any():
+            return None
+        trial = self.function.attempt(np.where(heading, 0.0, point))
+        if trial is None or not (stays := heading & (trial.image == 0)).any():
+            return None
+        # A zero that repels may hide the wanted fixed point, very close to it.
+        near = self.function.attempt(np.where(stays, 1e-60 * current.point, trial.point))
+        drawn = np.sign(current.residual) == -np.sign(current.point)
+        if near is not None and np.any(stays & drawn & (np.sign(near.residual) == np.sign(current.point))):
+            return None
         return trial
 
     def _failure(self) -> SolveError:
@@ -242,9 +247,9 @@ def _accelerated(history: list[Trial], damping: float, reach: Floats | None) -> 
     elif (length := float(np.linalg.norm(step))) > max(allowed, stride):
         point = _part_way(current.point, point, max(allowed, stride) / length)
     # Where an unknown and its image agree in sign, the other sign is likely to be invalid.
-    crossed = (np.sign(current.point) * np.sign(current.image) > 0) & (np.sign(point) !=
-    np.sign(current.point)) nearer = np.where(np.abs(current.image) < np.abs(current.point) / 10,
-    current.image, current.point / 10) return np.where(crossed, nearer, point)
+    crossed = (np.sign(current.point) * np.sign(current.image) > 0) & (np.sign(point) != np.sign(current.point))
+    nearer = np.where(np.abs(current.image) < np.abs(current.point) / 10, current.image, current.point / 10)
+    return np.where(crossed, nearer, point)
 
 
 def _part_way(start: Floats, end: Floats, share: float) -> Floats:
@@ -252,8 +257,7 @@ def _part_way(start: Floats, end: Floats, share: float) -> Floats:
 
 
 def _nearby(anchor: Trial, trial: Trial) -> bool:
-    return bool(np.all(np.abs([trial.point - anchor.point, trial.image - anchor.image]) <= 1e-5 *
-    anchor.size))
+    return bool(np.all(np.abs([trial.point - anchor.point, trial.image - anchor.image]) <= 1e-5 * anchor.size))
 
 
 def _escaped(first: Trial, trial: Trial) -> bool:

@@ -49,9 +49,9 @@ def _peaks(times: Floats, values: Floats) -> tuple[Ints, Floats]:
         # A concave curve stays below its chords, extended. The factor allows for one that is not quite so.
         forward = values[middle] + slopes[middle - 1] * widths[middle]
         backward = values[middle] - slopes[middle] * widths[middle - 1]
-        reach = np.select([peaks == 0, peaks == count - 1], [backward, forward], np.maximum(forward,
-        backward)) rise = 2 * np.abs(reach - values[peaks]) return peaks, np.where(np.isnan(rise), math.inf,
-        values[peaks] + rise)
+        reach = np.select([peaks == 0, peaks == count - 1], [backward, forward], np.maximum(forward, backward))
+        rise = 2 * np.abs(reach - values[peaks])
+    return peaks, np.where(np.isnan(rise), math.inf, values[peaks] + rise)
 
 
 def _climb(function: Curve, times: Floats, peak: int, tolerance: float) -> tuple[float, float]:
@@ -75,9 +75,8 @@ def _climb(function: Curve, times: Floats, peak: int, tolerance: float) -> tuple
         low, high = times[max(peak - 1, 0)], times[min(peak + 1, len(times) - 1)]
 
 
-def crossing(holds: Callable[[Floats], Flags], margins: Curve, grid: Floats, tolerance: float, *, last: bool)
--> float: """The first or last time between the ends of the grid at which a condition holds; inf if there is
-none.
+def crossing(holds: Callable[[Floats], Flags], margins: Curve, grid: Floats, tolerance: float, *, last: bool) -> float:
+    """The first or last time between the ends of the grid at which a condition holds; inf if there is none.
 
     `margins` gives left minus right of each comparison in the condition, with shape (comparisons, times).
     `holds` is asked at each root of a margin, found to 14 digits, so an equality must allow for rounding.

@@ -147,9 +147,10 @@ class Clock:
                 report(f"{done:,} of {count:,} states")
         layout = (np.concatenate(columns), np.cumsum([0, *map(len, columns)]))
         ends, stays = (
-            sparse.csr_array((np.ascontiguousarray(kind), *layout), shape=(count, size))[np.argsort(order)][:,
-            :-1] for kind in np.concatenate(values).T ) return Runs(ends, stays, Report("uniformisation",
-            len(weights), rounding_error(mean)))
+            sparse.csr_array((np.ascontiguousarray(kind), *layout), shape=(count, size))[np.argsort(order)][:, :-1]
+            for kind in np.concatenate(values).T
+        )
+        return Runs(ends, stays, Report("uniformisation", len(weights), rounding_error(mean)))
 
 
 @kernel

@@ -76,11 +76,13 @@ def _merge(columns: Rows, first: int, end: int, lanes: Ints, starts: Ints, words
     return True
 
 
-def _group_inflow(typing: Any, words: Any, first: Any, end: Any, values: Any, old: Any, new: Any, state: Any)
--> Any: def emit(context: Any, builder: Any, signature: Any, args: Any) -> None: word_at, value_at, old_at,
-new_at = ( context.make_array(signature.args[i])(context, builder, args[i]).data for i in (0, 3, 4, 5) )
-whole, vector = ir.IntType(64), ir.VectorType(ir.DoubleType(), LANES) zeros, everywhere = vector([0.0] *
-LANES), ir.VectorType(ir.IntType(32), LANES)([0] * LANES)
+def _group_inflow(typing: Any, words: Any, first: Any, end: Any, values: Any, old: Any, new: Any, state: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        word_at, value_at, old_at, new_at = (
+            context.make_array(signature.args[i])(context, builder, args[i]).data for i in (0, 3, 4, 5)
+        )
+        whole, vector = ir.IntType(64), ir.VectorType(ir.DoubleType(), LANES)
+        zeros, everywhere = vector([0.0] * LANES), ir.VectorType(ir.IntType(32), LANES)([0] * LANES)
 
         def lanes_at(pointer: Any, index: Any) -> Any:
             return builder.bitcast(builder.gep(pointer, [index]), vector.as_pointer())
@@ -92,11 +94,11 @@ LANES), ir.VectorType(ir.IntType(32), LANES)([0] * LANES)
             code = builder.and_(builder.lshr(word, whole(32)), whole(0xFFFF))
             held = builder.trunc(builder.lshr(word, whole(48)), ir.IntType(LANES))
             rate = builder.insert_element(zeros, builder.load(builder.gep(value_at, [code])), whole(0))
-            flow = builder.fmul(
-                builder.load(lanes_at(old_at, source), align=8), builder.shuffle_vector(rate, zeros,
-                everywhere) ) flow = builder.select(builder.bitcast(held, ir.VectorType(ir.IntType(1),
-                LANES)), flow, zeros) builder.store(builder.fadd(builder.load(total), flow), total)
-                builder.store(builder.load(total), lanes_at(new_at, args[6]), align=8)
+            rates = builder.shuffle_vector(rate, zeros, everywhere)
+            flow = builder.fmul(builder.load(lanes_at(old_at, source), align=8), rates)
+            flow = builder.select(builder.bitcast(held, ir.VectorType(ir.IntType(1), LANES)), flow, zeros)
+            builder.store(builder.fadd(builder.load(total), flow), total)
+        builder.store(builder.load(total), lanes_at(new_at, args[6]), align=8)
 
     return types.void(words, types.int64, types.int64, values, old, new, types.int64), emit
 

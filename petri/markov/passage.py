@@ -234,5 +234,4 @@ def _restricted(rates: Rates, states: Ints) -> Rates:
     dropped[states] = False
     rest = _without_rows(rates, dropped)
     numbers = (np.cumsum(~dropped) - 1).astype(np.uint32)
-    return Rates(np.append(rest.starts[states], rest.starts[-1]), numbers[rest.targets], rest.codes,
-    rest.values)
+    return Rates(np.append(rest.starts[states], rest.starts[-1]), numbers[rest.targets], rest.codes, rest.values)

@@ -104,8 +104,8 @@ def _lone_firings(restarting: Floats, delay: Floats) -> Floats:
         return np.where(delay > 0, np.where(exposure > 0, restarting / np.expm1(exposure), 1 / delay), 0.0)
 
 
-def _arrivals(chain: ClockedChain, passing: Flags, initial: Floats, tolerance: float, reports: list[Report])
--> Floats: """The chance that each state is the first outside the `passing` ones.
+def _arrivals(chain: ClockedChain, passing: Flags, initial: Floats, tolerance: float, reports: list[Report]) -> Floats:
+    """The chance that each state is the first outside the `passing` ones.
 
     Starting over after each such arrival makes the chain irreducible, and the chances are then shares of a
     flow.

@@ -83,9 +83,10 @@ class Steps:
         values = np.insert(rates.edge_rates(), rates.starts[1:], 1.0)
         self._chain = Rates(np.append(starts, starts[-1]), targets, NO_CODES, values)
         self._layout = layout = Layout(dissect(self._chain, rates.size))
-        self._factor_seconds = 1e-3 + 5e-7 * rates.size + float(layout.flops.sum()) / 25e9 + 1e-9 *
-        layout.bytes self._solve_seconds = 3e-5 + 5e-8 * rates.size + 8e-10 * float(layout.offsets[-1]) if not
-        fits(layout.bytes + 12 * len(values) + 300 * rates.size): self._factor_seconds = math.inf
+        self._factor_seconds = 1e-3 + 5e-7 * rates.size + float(layout.flops.sum()) / 25e9 + 1e-9 * layout.bytes
+        self._solve_seconds = 3e-5 + 5e-8 * rates.size + 8e-10 * float(layout.offsets[-1])
+        if not fits(layout.bytes + 12 * len(values) + 300 * rates.size):
+            self._factor_seconds = math.inf
         self.allowance, self.solves = math.inf, 0
 
     def seconds(self, solves: float) -> float:
@@ -157,14 +158,17 @@ class Resolvent:
         rate = self._rate_for(time)
         while True:
             weights = unblurring(rate * time, self._order)[:3]
-            sums = self._weighted(rate, np.vstack([weights, _spent(weights) / (rate * time)])).reshape(2, 3,
-            -1) values, errors = sums[:, 0], np.abs(sums[:, 1:]).max(axis=1) unresolved = errors >
-            self._tolerance / 4 * values + _UNDERFLOW doubt = float((np.abs(values) +
-            errors).max(where=unresolved, initial=0)) if doubt < _UNRESOLVED and (rate * time >
-            _FINEST_FOR_TAILS or not doubt): break rate *= _RUNG self._accept(errors[~unresolved],
-            values[~unresolved]) if doubt: notice(f"at time {time:g}, probabilities below {doubt:.0e} are not
-            accurate, and may be taken as 0") return np.asarray(np.maximum(values, 0) * np.array([[1.0],
-            [time]]))
+            sums = self._weighted(rate, np.vstack([weights, _spent(weights) / (rate * time)])).reshape(2, 3, -1)
+            values, errors = sums[:, 0], np.abs(sums[:, 1:]).max(axis=1)
+            unresolved = errors > self._tolerance / 4 * values + _UNDERFLOW
+            doubt = float((np.abs(values) + errors).max(where=unresolved, initial=0))
+            if doubt < _UNRESOLVED and (rate * time > _FINEST_FOR_TAILS or not doubt):
+                break
+            rate *= _RUNG
+        self._accept(errors[~unresolved], values[~unresolved])
+        if doubt:
+            notice(f"at time {time:g}, probabilities below {doubt:.0e} are not accurate, and may be taken as 0")
+        return np.asarray(np.maximum(values, 0) * np.array([[1.0], [time]]))
 
     def _accept(self, errors: Floats, sizes: Floats) -> bool:
         if np.any(errors > self._tolerance / 4 * sizes + _UNDERFLOW):

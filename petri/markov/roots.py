@@ -21,9 +21,8 @@ def narrow(low: float, high: float, tolerance: float) -> bool:
     return high - low <= max(tolerance, 2.0**-50) * high or high <= _SMALLEST
 
 
-def bracket_root(function: Callable[[float], float], low: Point, high: Point, tolerance: float) ->
-tuple[Point, Point]: """Two points with values of opposite sign, `tolerance` apart relative to their time; or
-a zero, twice.
+def bracket_root(function: Callable[[float], float], low: Point, high: Point, tolerance: float) -> tuple[Point, Point]:
+    """Two points with values of opposite sign, `tolerance` apart relative to their time; or a zero, twice.
 
     Secant steps through the two latest points, with bisection wherever they fail to halve the step.
     """

@@ -61,8 +61,7 @@ class Squaring:
     def rewards(self, initial: Floats, rewards: Floats, times: Floats, *, spent: bool) -> Floats:
         """The rewards expected at each time; or, if `spent`, those earned until then."""
         batches = np.array_split(times, len(times) // _TIMES_PER_BATCH + 1)
-        return np.concatenate([self.evolve(initial[None], batch, spent=spent) @ rewards.T for batch in
-        batches])
+        return np.concatenate([self.evolve(initial[None], batch, spent=spent) @ rewards.T for batch in batches])
 
     def evolve(self, starts: Floats, times: Floats, *, spent: bool = False) -> Floats:
         """Each row of `starts` after its time; or, if `spent`, the time that it spends in each state.

@@ -225,8 +225,7 @@ class Transient:
 def merged(reports: list[Report]) -> Report:
     """One report for methods that each gave some of the answers."""
     methods = " and ".join(dict.fromkeys(report.method for report in reports))
-    return Report(methods, sum(report.iterations for report in reports), max(report.error for report in
-    reports))
+    return Report(methods, sum(report.iterations for report in reports), max(report.error for report in reports))
 
 
 def _checked(times: Floats) -> Floats:

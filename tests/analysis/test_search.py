@@ -22,8 +22,8 @@ def when(condition, *margins, last=False, grid=GRID):
 
 @pytest.mark.parametrize("scale", [1, 1e-200])
 def test_extremes_between_samples(scale):
-    assert extreme(lambda t: scale * t * np.exp(-t / 1.3), GRID, 1e-9, largest=True) == close(scale * 1.3 /
-    math.e) assert extreme(lambda t: scale * np.sin(t), GRID, 1e-9, largest=False) == close(-scale)
+    assert extreme(lambda t: scale * t * np.exp(-t / 1.3), GRID, 1e-9, largest=True) == close(scale * 1.3 / math.e)
+    assert extreme(lambda t: scale * np.sin(t), GRID, 1e-9, largest=False) == close(-scale)
 
 
 def test_the_best_sample_need_not_be_beside_the_summit():

@@ -17,8 +17,7 @@ def edges(triples):
 
 def solve(rates, restarts, expiries, delay, initial=None):
     initial = unit(rates.size) if initial is None else np.array(initial)
-    return regenerative_steady_state(rates, edges(restarts), edges(expiries), np.array(delay, float), initial,
-    1e-9)
+    return regenerative_steady_state(rates, edges(restarts), edges(expiries), np.array(delay, float), initial, 1e-9)
 
 
 def assert_close(actual, expected):
@@ -129,5 +128,4 @@ def test_random_chains_agree_with_dense_algebra(seed):
         return [(i, j, matrix[i, j]) for i, j in np.argwhere(matrix)]
 
     solution = solve(chain(12, *listed(moves)), listed(restarts), listed(expiries), delay)
-    assert_close([solution.distribution, solution.firings], [visits @ stays, visits @ ends] / sum(visits @
-    stays))
+    assert_close([solution.distribution, solution.firings], [visits @ stays, visits @ ends] / sum(visits @ stays))

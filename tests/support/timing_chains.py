@@ -24,8 +24,7 @@ def scattered(seed, size, decades):
     """A random chain, mostly with dead states and several classes."""
     rng = np.random.default_rng(seed)
     sources, targets = rng.integers(size, size=(2, 5 * size // 2))
-    return Rates.from_edges(size, sources, targets, 10 ** rng.uniform(-decades / 2, decades / 2,
-    len(sources)))
+    return Rates.from_edges(size, sources, targets, 10 ** rng.uniform(-decades / 2, decades / 2, len(sources)))
 
 
 def side_by_side(first, second):
