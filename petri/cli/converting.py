@@ -1,5 +1,28 @@
 """Writing a model in other tools' formats."""
 
+from __future__ import annotations
+
 import click
 
-COMMANDS: tuple[click.Command, ...] = ()
+from petri.cli import options
+from petri.runtime.notices import status
+
+
+@click.command()
+@options.model_options
+@click.argument("output", type=click.Path())
+@click.option("--format", metavar="srn|pnpro|pnml|prism|mtx", help="[default: by the extension of OUTPUT]")
+@options.max_states_option
+def convert(
+    model: str, output: str, params: tuple[str, ...], net: str | None, format: str | None, max_states: int | None
+) -> None:
+    """Write a model in another format.
+
+    MODEL may be .srn, GreatSPN (.PNPRO, .net), PIPE (.xml) or PNML. OUTPUT may be .srn, .PNPRO, .pnml,
+    .prism or .sm (with a .props file of properties), or .mtx (the Markov chain, with a table of markings).
+    """
+    written = options.open_model(model, params, net).convert(output, format=format, max_states=max_states)
+    status(f"wrote {' and '.join(map(str, written))}")
+
+
+COMMANDS = (convert,)

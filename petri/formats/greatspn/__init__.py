@@ -1,0 +1,1 @@
+"""GreatSPN's files: projects (.PNPRO), and the older pairs of .net and .def."""

@@ -1,0 +1,1 @@
+"""PNML and its dialects, among them the XML of PIPE."""

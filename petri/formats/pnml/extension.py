@@ -1,0 +1,119 @@
+"""Reading petri's own `<toolspecific>` blocks, whose children are clauses of the .srn language."""
+
+from __future__ import annotations
+
+import math
+
+from petri.errors import ModelError
+from petri.formats import terms
+from petri.formats.description import Description, Measure, Transition
+from petri.formats.infix import reading, unknown
+from petri.formats.markup import Element
+from petri.formats.pnml.dialect import Nodes
+from petri.formats.pnml.labels import OWN_TOOL, tool_blocks
+from petri.formats.terms import Term, TermError, operation
+from petri.language import syntax
+from petri.language.builtins import BUILTINS
+from petri.language.parser import parse_expression
+from petri.source import Source
+
+VERSION = "1"
+_TIMINGS = ("rate", "mean", "delay", "weight")
+_CLAUSES = {
+    "place": ("capacity",),
+    "arc": ("multiplicity",),
+    "transition": (*_TIMINGS, "servers", "priority", "guard"),
+    "net": ("measure",),
+}
+_WORDS = {"true": terms.TRUE, "false": terms.FALSE, "inf": terms.number(math.inf), "dead": operation("dead")}
+
+
+class Extension:
+    """Its expressions name places and transitions by their ids."""
+
+    def __init__(self, net: Description, nodes: Nodes) -> None:
+        self._net, self._element = net, nodes.net
+        self._places = {node.get("id"): place for node, place in nodes.places.items()}
+        self._transitions = {node.get("id"): transition for node, transition in nodes.transitions.items()}
+
+    def clauses(self, node: Element) -> dict[str, Term]:
+        found: dict[str, Term] = {}
+        for entry in _entries(node):
+            if entry.tag in found:
+                raise ModelError(f"this `<{node.tag}>` has a second `<{entry.tag}>`", entry.span, "keep one of them")
+            found[entry.tag] = self._expression(entry)
+        return found
+
+    def add_timing(self, transition: Transition, node: Element) -> bool:
+        """Whether the transition has any."""
+        if not (clauses := self.clauses(node)):
+            return False
+        timings = [word for word in _TIMINGS if word in clauses]
+        if len(timings) != 1:
+            raise ModelError(
+                f"`{transition.name}` needs one of `<rate>`, `<mean>`, `<delay>` and `<weight>`", node.span
+            )
+        transition.timing, transition.speed, transition.immediate = timings[0], clauses[timings[0]], "weight" in clauses
+        transition.servers, transition.priority = clauses.get("servers", terms.ONE), clauses.get("priority", terms.ONE)
+        transition.guard = terms.all_of(transition.guard, clauses.get("guard", terms.TRUE))
+        return True
+
+    def add_measures(self) -> None:
+        for entry in _entries(self._element):
+            self._net.measures.append(Measure(entry.require("name"), entry.span, self._expression(entry)))
+
+    def _expression(self, entry: Element) -> Term:
+        with reading(f"the `<{entry.tag}>`", entry.text, entry.span):
+            try:
+                return self._term(parse_expression(Source(entry.tag, entry.text)))
+            except ModelError as error:
+                raise TermError(error.message) from None
+
+    def _term(self, node: syntax.Node) -> Term:
+        match node:
+            case syntax.Number():
+                return terms.number(node.value)
+            case syntax.Name(name=name) if name in self._transitions or name in _WORDS:
+                return terms.name_of(self._transitions[name]) if name in self._transitions else _WORDS[name]
+            case syntax.TokenCount(place=syntax.Name(name=name)):
+                if name not in self._places:
+                    raise unknown("place", name, self._places)
+                return terms.tokens_in(self._places[name])
+            case syntax.Unary():
+                return operation(node.operator, self._term(node.operand))
+            case syntax.Operation():
+                return self._chain(node)
+            case syntax.Conditional() | syntax.ListOf():
+                operator = "list" if isinstance(node, syntax.ListOf) else "if"
+                return operation(operator, *map(self._term, syntax.children(node)))
+            case syntax.Index(target=syntax.Name(name="E" | "P" as name)):
+                return operation(name, *map(self._term, node.indices))
+            case syntax.Call(target=syntax.Name(name=name)) if name in BUILTINS and node.arguments:
+                return operation(name, *map(self._term, node.arguments))
+        raise TermError(f"`{node.span.text}` has no meaning there")
+
+    def _chain(self, node: syntax.Operation) -> Term:
+        first, *rest = map(self._term, node.operands)
+        steps = list(zip(node.operators, rest, strict=True))
+        if node.operators[0] in ("+", "-"):
+            return operation(
+                "+", first, *(term if sign == "+" else operation("negative", term) for sign, term in steps)
+            )
+        if set(node.operators) in ({"*"}, {"and"}, {"or"}):
+            return operation(node.operators[0], first, *rest)
+        for sign, term in steps:
+            first = operation(sign, first, term)
+        return first
+
+
+def _entries(node: Element) -> list[Element]:
+    entries = []
+    for block in tool_blocks(node, OWN_TOOL):
+        if block.get("version") != VERSION:
+            message = f"this block is of version `{block.get('version')}`, and petri reads version {VERSION}"
+            raise ModelError(message, block.span, "read it with a later petri")
+        entries += block.children
+    for entry in entries:
+        if entry.tag not in _CLAUSES[node.tag]:
+            raise ModelError(f"a `<{node.tag}>` cannot have `<{entry.tag}>`", entry.span)
+    return entries

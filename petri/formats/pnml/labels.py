@@ -1,0 +1,86 @@
+"""The labels of PNML nodes, and the parts of a file that petri refuses or passes over."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+from petri.errors import ModelError
+from petri.formats.description import Description
+from petri.formats.markup import Element
+
+OWN_TOOL, STOCHASTIC_TOOL = "petri", "StochasticPetriNet"
+
+_COLOURS = "colours", "unfold it to a place/transition net in its tool"
+_DATA = "data variables", "remove them"
+_MODULES = "links to other files or to Java code", "merge the nets into one, with ordinary transitions"
+_TIMED_ARCS = "timed arcs", "tokens have no age in a stochastic net; remove the intervals"
+_REFUSED = (
+    dict.fromkeys(("hlinitialMarking", "hlinscription", "condition", "structure", "namedsort"), _COLOURS)
+    | dict.fromkeys(("readVariable", "writeVariable", "variable"), _DATA)
+    | dict.fromkeys(("include", "externalTransition", "instance"), _MODULES)
+    | dict.fromkeys(("inputArc", "outputArc", "transportArc", "inhibitorArc"), _TIMED_ARCS)
+)
+_DRAWING = frozenset(("graphics", "name", "label", "labels", "orientation", "arcpath", "spline", "description"))
+_ATTRIBUTES = frozenset(("id", "name", "type", "source", "target", "ref", "invisible", "schemaLocation", "x", "y"))
+# What ProM, the Model Checking Contest and PIPE store has no bearing on behaviour, or is read elsewhere.
+_KNOWN_TOOLS = frozenset((OWN_TOOL, STOCHASTIC_TOOL, "ProM", "nupn", "PIPE"))
+_WOPED_TIMING = {"time": "0", "probability": "1"}
+
+
+def label(node: Element, *tags: str) -> str | None:
+    """The text of a label, which dialects keep in `<text>`, `<value>`, an attribute or the label itself."""
+    element = node.child(*tags)
+    if element is None:
+        return None
+    inner = element.child("text") or element.child("value")
+    return inner.text if inner else element.get("value", element.text)
+
+
+def title(node: Element) -> str:
+    return " ".join((label(node, "name") or node.get("name") or node.get("id")).split())
+
+
+def tool_blocks(node: Element, tool: str) -> list[Element]:
+    return [block for block in node.each("toolspecific") if block.get("tool") == tool]
+
+
+def refuse_foreign_kinds(net: Element) -> None:
+    """Refuse the kinds of net that are not made of plain tokens."""
+    kind = net.get("type").rpartition("/")[2]
+    if any(word in kind.lower() for word in ("symmetric", "highlevel", "hlpn", "hlcore", "refnet")):
+        raise ModelError(f"this is a `{kind}`, and coloured nets are not read", net.span, _COLOURS[1])
+    waiting = [net]
+    while waiting:
+        element = waiting.pop()
+        refusal = _REFUSED.get(element.tag)
+        if element.tag == "transition" and element.get("guard", "true").lower() != "true":
+            refusal = _DATA
+        if element.tag in ("place", "arc") and {"invariant", "inscription"}.intersection(element.attributes):
+            refusal = _TIMED_ARCS
+        if refusal:
+            raise ModelError(f"this `<{element.tag}>` uses {refusal[0]}, which are not read", element.span, refusal[1])
+        waiting += [child for child in reversed(element.children) if child.tag != "toolspecific"]
+
+
+def note_unread(net: Description, node: Element, read: Collection[str]) -> None:
+    """Note every part of a node that is not among the children `read`, and that might mean something."""
+    unknown = [f"{node.tag} {key}=" for key in node.attributes if key not in _ATTRIBUTES and key != "guard"]
+    for child in node.children:
+        if child.tag == "toolspecific":
+            _note_tool(net, child)
+        elif child.tag not in read and child.tag not in _DRAWING:
+            unknown.append(f"<{child.tag}>")
+    if unknown:
+        net.note("unknown parts of the file are ignored: {}", *unknown)
+
+
+def _note_tool(net: Description, block: Element) -> None:
+    tool = block.get("tool", "?")
+    if tool == "WoPeD":
+        for child in block.children:
+            if child.tag == "subprocess" and child.text == "true":
+                raise ModelError("WoPeD's subprocesses are not read", child.span, "draw the process as one flat net")
+            if child.tag in _WOPED_TIMING and child.text.removesuffix(".0") != _WOPED_TIMING[child.tag]:
+                net.note("WoPeD's service times and branching probabilities are not used")
+    elif tool not in _KNOWN_TOOLS:
+        net.note("what these tools keep in `<toolspecific>` is ignored: {}", tool)

@@ -1,0 +1,188 @@
+"""The dialect of PIPE, versions 2 to 5, which Storm has taken over with small changes."""
+
+from __future__ import annotations
+
+import re
+
+from petri.errors import ModelError, listing
+from petri.formats import terms
+from petri.formats.description import Constant, Description, Place, Transition
+from petri.formats.infix import NUMBER, Infix, numeric, reading, unknown
+from petri.formats.markup import Element
+from petri.formats.pnml.dialect import Dialect, Nodes
+from petri.formats.pnml.labels import label, tool_blocks
+from petri.formats.terms import Kind, Term, TermError, operation
+
+_TOKEN_CLASSES = ("token", "tokenclass")
+_COMMA = re.compile(r",(?![^()]*\))")  # one that is not inside `#(place, colour)`
+
+
+def is_pipe(nodes: Nodes) -> bool:
+    timed = any(node.each("timed", "rate") for node in nodes.transitions)
+    return timed or bool(nodes.net.each(*_TOKEN_CLASSES))
+
+
+class Pipe(Dialect):
+    net_labels = (*_TOKEN_CLASSES, "definition")
+    place_labels = ("initialMarking", "capacity")
+    transition_labels = ("timed", "rate", "priority", "infiniteServer")
+
+    def __init__(self, net: Description, nodes: Nodes) -> None:
+        super().__init__(net, nodes)
+        counts = [label(node, "initialMarking", "inscription") or "" for node in (*nodes.places, *nodes.arcs)]
+        drawn = any(node.each("graphics") for node in nodes.places)
+        self._from_storm = not drawn and any(label(arc, "type") == "inhibition" for arc in nodes.arcs)
+        self._has_classes = bool(nodes.net.each(*_TOKEN_CLASSES)) or any(
+            "," in count for count in counts
+        )  # PIPE 3 and on
+        self._colour: str | None = None
+        self.places = {place.name: place for place in net.places} | {n.get("id"): p for n, p in nodes.places.items()}
+        self._ambiguous = {place.name for place in net.places if self.places[place.name] is not place}
+        self.capacities = dict.fromkeys(net.places, terms.ZERO)
+        definitions = nodes.net.each("definition")
+        net.constants = [Constant(node.get("name") or node.require("id"), node.span) for node in definitions]
+        self.constants = {constant.name: constant for constant in net.constants}
+        self.constants |= {n.get("id"): c for n, c in zip(definitions, net.constants, strict=True) if n.get("id")}
+        for node, place in nodes.places.items():
+            self.capacities[place] = self._count(
+                label(node, "capacity") or "0", f"the capacity of `{place.name}`", node
+            )
+        for constant, node in zip(net.constants, definitions, strict=True):
+            constant.value = self._expression(node.require("expression"), f"the parameter `{constant.name}`", node)
+        if any(label(arc, "tagged") == "true" for arc in nodes.arcs):
+            net.note("tagged arcs are read as ordinary ones; declare a `tagged` customer to follow a token")
+
+    def _expression(self, text: str, subject: str, node: Element) -> Term:
+        with reading(subject, text, node.span):
+            return numeric(_Parser(text.replace("@", ","), self).parse())
+
+    def named_place(self, name: str) -> Place:
+        if name not in self.places:
+            raise unknown("place", name, self.places)
+        if name in self._ambiguous:
+            self.net.note(
+                "in expressions, {} is the place with that id, as in PIPE 5, not the one with that label", name
+            )
+        return self.places[name]
+
+    def use_colour(self, colour: str) -> None:
+        self._colour = self._colour or colour
+        if colour != self._colour:
+            raise TermError(f"the net has {listing([self._colour, colour])} tokens, and coloured nets are not read")
+
+    def _count(self, text: str, subject: str, node: Element) -> Term:
+        """`3`, `Default,3` or `Red,1,Blue,0`. A count on an arc may be an expression, which PIPE cuts to a whole number."""
+        parts = [part.strip() for part in _COMMA.split(text)]
+        if len(parts) == 1 or len(parts) % 2 or re.fullmatch(NUMBER, parts[0]):
+            count = self._expression(text, subject, node)
+        else:
+            count = terms.ZERO
+            for colour, amount in zip(parts[::2], parts[1::2], strict=True):
+                if (term := self._expression(amount or "0", subject, node)).literal != 0:
+                    with reading(subject, text, node.span):
+                        self.use_colour(colour)
+                    count = term
+        return count if count.kind is Kind.WHOLE or count.literal is not None else operation("floor", count)
+
+    def _defined(self, node: Element, attribute: str) -> Term | None:
+        """The parameter that a node is tied to."""
+        for block in tool_blocks(node, "PIPE"):
+            if name := block.get(attribute):
+                with reading(f"the `{attribute}`", name, block.span):
+                    if name not in self.constants:
+                        raise unknown("definition", name, self.constants)
+                return terms.name_of(self.constants[name])
+        return None
+
+    def place(self, place: Place, node: Element) -> None:
+        place.tokens = self._count(label(node, "initialMarking") or "0", f"the marking of `{place.name}`", node)
+        place.tokens = self._defined(node, "markingDefinition") or place.tokens
+        if (capacity := self.capacities[place]).literal == 0:
+            return
+        if self._from_storm:
+            self.net.assertions.append(operation("<=", terms.tokens_in(place), capacity))
+            self.net.note("as in Storm, a capacity does not block a transition; it is checked instead")
+        else:
+            place.capacity = capacity
+
+    def multiplicity(self, arc: Element, subject: str) -> Term:
+        return self._count(label(arc, "inscription") or "1", subject, arc)
+
+    def threshold(self, arc: Element, subject: str) -> Term:
+        text = label(arc, "inscription") or "1"
+        plain = all(part.strip() in ("0", "1") for part in _COMMA.split(text)[1::2] or [text])
+        if label(arc, "type") == "inhibition" or not self._has_classes:
+            if not plain and not self._from_storm:
+                self.net.note("an inhibitor arc's weight counts, as in PIPE 2; later versions ignore it")
+            return self.multiplicity(arc, subject)
+        if not plain:
+            self.net.note("an inhibitor arc's weight is ignored, as in PIPE 3 and later: one token inhibits")
+        return terms.ONE
+
+    def transition(self, transition: Transition, node: Element) -> None:
+        name = transition.name
+        if label(node, "timed") is None:
+            self.net.note("as in PIPE, a transition that does not say that it is timed is immediate: {}", name)
+        transition.immediate = not _flag(node, "timed")
+        subject = f"the {'weight' if transition.immediate else 'rate'} of `{name}`"
+        transition.speed = self._defined(node, "rateDefinition") or self._expression(
+            label(node, "rate") or "1", subject, node
+        )
+        if self._from_storm and transition.immediate and transition.speed.literal == 0:
+            raise ModelError(
+                f"{subject} is 0, which in Storm is a nondeterministic choice", node.span, "give it a weight above 0"
+            )
+        if transition.immediate:
+            transition.priority = self._expression(label(node, "priority") or "0", f"the priority of `{name}`", node)
+        many = _flag(node, "infiniteServer")
+        if many and not transition.immediate:
+            transition.servers = terms.INFINITY
+        if self._has_classes and not self._from_storm:
+            self._follow_later_versions(transition, many)
+
+    def _follow_later_versions(self, transition: Transition, many: bool) -> None:
+        for place, count in transition.inputs:
+            if not count.literal:
+                self.net.note(
+                    "as in PIPE 5, an input arc needs a token even where its weight is 0: {}", transition.name
+                )
+                needed = [terms.tokens_in(place), *[count] * (many and count.symbol is not place)]
+                transition.guard = terms.all_of(transition.guard, *map(terms.positive, needed))
+        if many and transition.immediate and transition.inputs:
+            degrees = (operation("floor", operation("/", terms.tokens_in(p), count)) for p, count in transition.inputs)
+            transition.speed = operation("*", transition.speed, terms.joined("min", degrees))
+            self.net.note(
+                "as in PIPE 5, `infiniteServer` multiplies the weight of {} by its enabling degree", transition.name
+            )
+
+
+def _flag(node: Element, tag: str) -> bool:
+    text = (label(node, tag) or "false").lower()
+    if text not in ("true", "false", "1", "0"):
+        raise ModelError(f"`<{tag}>` must be `true` or `false`, not `{text}`", node.span)
+    return text in ("true", "1")
+
+
+class _Parser(Infix):
+    token_pattern = r"(?:#|\bcap)\s*\([^()]*\)"
+
+    def __init__(self, text: str, dialect: Pipe) -> None:
+        super().__init__(text)
+        self._dialect = dialect
+
+    def atom(self, token: str) -> Term:
+        dialect = self._dialect
+        if token.endswith(")") and len(token) > 1:
+            name, _, colour = (part.strip() for part in token[token.index("(") + 1 : -1].partition(","))
+            place = dialect.named_place(name)
+            if colour:
+                dialect.use_colour(colour)
+            return terms.tokens_in(place) if token.startswith("#") else dialect.capacities[place]
+        if token in ("ceil", "floor") and self.accept("("):
+            argument = numeric(self.expression())
+            self.expect(")")
+            return operation(token, argument)
+        constants = dialect.constants
+        if token in constants:
+            return terms.name_of(constants[token])
+        raise unknown("function or parameter", token, constants) if token.isidentifier() else self.unexpected(token)

@@ -1,0 +1,1 @@
+"""The PRISM language, which Storm reads too."""

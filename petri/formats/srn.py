@@ -1,0 +1,141 @@
+"""Writing a description as .srn text. Loading another tool's file is parsing that text."""
+
+from __future__ import annotations
+
+import bisect
+import textwrap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+
+from petri.errors import ModelError
+from petri.formats.description import Arc, Constant, Description, Place, Transition
+from petri.formats.naming import identifiers, renaming_note, renamings
+from petri.formats.notation import Notation
+from petri.language.builtins import BUILTINS, RESERVED
+from petri.runtime import limits
+from petri.source import Source, Span
+
+_WIDTH = 116
+
+
+@dataclass(frozen=True, eq=False)
+class Translation(Source):
+    """Text that was written from another file, and knows which part of that file each declaration is from."""
+
+    origins: Sequence[tuple[int, Span | None]] = field(default=(), repr=False)
+
+    def origin(self, offset: int) -> Span | None:
+        index = bisect.bisect_right(self.origins, offset, key=lambda entry: entry[0])
+        return self.origins[index - 1][1] if index else None
+
+
+def reserved_for(description: Description) -> set[str]:
+    """The names that are not free in the .srn language: a node must not hide a built-in that the net uses."""
+    used = {part.operator for term in description.terms() for part in term} - {"E", "P"}
+    return {*RESERVED, *used.intersection(BUILTINS)}
+
+
+def translate(description: Description, file: str, title: str) -> tuple[Translation, list[str]]:
+    """The text, under the name of the file that it is from, and the notes that go with it."""
+    for kind, nodes in (("places", description.places), ("transitions", description.transitions)):
+        if len(nodes) > limits.NET_SIZE:
+            raise ModelError(f"{file} has {len(nodes):,} {kind}, and the limit is {limits.NET_SIZE:,}")
+    names = identifiers(description.symbols, reserved_for(description))
+    writer = _Writer(description, Notation(names))
+    for comment in (title, *description.notes, *(f"renamed {change}" for change in renamings(names))):
+        writer.comment(comment)
+    writer.declarations()
+    text = "".join(writer.pieces)
+    return Translation(file, text, origins=writer.origins), [*description.notes, *renaming_note(names)]
+
+
+class _Writer:
+    def __init__(self, description: Description, notation: Notation) -> None:
+        self._net, self._notation, self._names = description, notation, notation.names
+        self._length = 0
+        self.pieces: list[str] = []
+        self.origins: list[tuple[int, Span | None]] = []
+        priorities = {each.priority.literal for each in description.transitions if each.immediate}
+        self._ranked = len(priorities) > 1 or None in priorities
+
+    def _put(self, text: str, origin: Span | None = None) -> None:
+        self.origins.append((self._length, origin))
+        self.pieces.append(text)
+        self._length += len(text)
+
+    def comment(self, text: str) -> None:
+        for index, line in enumerate(textwrap.wrap(_printable(text), _WIDTH - 4, break_long_words=False)):
+            self._put(f"// {'  ' * bool(index)}{line}\n")
+
+    def declarations(self) -> None:
+        net, names, text = self._net, self._names, self._notation.text
+        sections: tuple[Sequence[tuple[str, Span | None]], ...] = (
+            [(self._constant(constant) + "\n", constant.span) for constant in net.constants],
+            list(self._places()),
+            [(self._transition(transition) + "\n", transition.span) for transition in net.transitions],
+            [(f"assert {text(condition)}\n", None) for condition in net.assertions],
+            [(f"measure {names[measure]} = {text(measure.value)}\n", measure.span) for measure in net.measures],
+        )
+        for section in filter(None, sections):
+            self._put("\n")
+            for piece, origin in section:
+                self._put(piece, origin)
+
+    def _constant(self, constant: Constant) -> str:
+        value = f" = {self._notation.text(constant.value)}" if constant.value else ""
+        if constant.value and constant.value.marked:
+            return f"let {self._names[constant]}{value}"
+        remark = _printable(constant.remark).translate(dict.fromkeys(map(ord, '"“”„'), "'"))
+        return f"param {self._names[constant]}{value}" + f'  "{remark}"' * bool(remark)
+
+    def _places(self) -> Iterator[tuple[str, Span | None]]:
+        column = 0
+        for place in self._net.places:
+            text = self._place(place)
+            if column and column + len(text) + 2 > _WIDTH:
+                yield "\n", None
+                column = 0
+            piece = (", " if column else "place ") + text
+            column += len(piece)
+            yield piece, place.span
+        if column:
+            yield "\n", None
+
+    def _place(self, place: Place) -> str:
+        tokens = f" = {self._notation.text(place.tokens)}" * (place.tokens.literal != 0)
+        capacity = f" capacity {self._notation.text(place.capacity)}" if place.capacity else ""
+        return self._names[place] + tokens + capacity
+
+    def _transition(self, transition: Transition) -> str:
+        kind = "immediate" if transition.immediate else "timed"
+        lines = [
+            f"{kind} {self._names[transition]}: {self._arcs(transition.inputs)} -> {self._arcs(transition.outputs)}"
+        ]
+        for clause in self._clauses(transition):
+            if len(lines[-1]) + len(clause) + 2 > _WIDTH:
+                lines.append("")
+            lines[-1] += f"  {clause}"
+        return "\n".join(lines)
+
+    def _clauses(self, transition: Transition) -> Iterator[str]:
+        text = self._notation.text
+        if not transition.immediate:
+            yield f"{transition.timing} {text(transition.speed)}"
+        elif transition.speed.literal != 1:
+            yield f"weight {text(transition.speed)}"
+        if transition.servers.literal != 1:
+            yield f"servers {text(transition.servers)}"
+        if transition.priority.literal != 1 and (self._ranked or not transition.immediate):
+            yield f"priority {text(transition.priority)}"
+        if not transition.guard.literal:
+            yield f"guard {text(transition.guard)}"
+        if transition.inhibitors:
+            yield f"inhibit {self._arcs(transition.inhibitors)}"
+
+    def _arcs(self, arcs: Sequence[Arc]) -> str:
+        factor, names = self._notation.factor, self._names
+        return ", ".join(f"{factor(count)} * " * (count.literal != 1) + names[place] for place, count in arcs) or "none"
+
+
+def _printable(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)

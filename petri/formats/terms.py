@@ -1,0 +1,118 @@
+"""Expressions on their way between two languages. Unlike those of a net, they have names and types."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from enum import Enum
+
+from petri.net.algebra import CONDITIONS
+from petri.runtime import limits
+from petri.source import Span
+
+_LARGEST_TERM = 200_000
+_ALWAYS_WHOLE = frozenset(("tokens", "floor", "ceil", "round", "factorial", "binomial"))
+_KEEP_WHOLE = frozenset(("+", "*", "%", "negative", "min", "max", "abs"))
+
+
+class TermError(Exception):
+    """An expression cannot be read, or cannot be said in the other language. The caller says which one."""
+
+
+class Kind(Enum):
+    CONDITION = 0
+    WHOLE = 1
+    REAL = 2
+
+
+@dataclass(eq=False)
+class Symbol:
+    """Something with a name. The name may be any text; a writer makes an identifier of it."""
+
+    name: str
+    span: Span | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """`number`, `name`, `tokens`, `list`, `if`, or an operator or function of the .srn language.
+
+    `+`, `*`, `and` and `or` take any number of arguments, and `a - b` is `a + negative(b)`.
+    """
+
+    operator: str
+    args: tuple[Term, ...]
+    kind: Kind
+    value: float = 0.0
+    symbol: Symbol | None = None
+    size: int = 1
+    depth: int = 0
+
+    def __iter__(self) -> Iterator[Term]:
+        """Itself, and every term inside it."""
+        waiting = [self]
+        while waiting:
+            yield (term := waiting.pop())
+            waiting += term.args
+
+    @property
+    def literal(self) -> float | None:
+        return self.value if self.operator == "number" else None
+
+    @property
+    def marked(self) -> bool:
+        return any(term.operator == "tokens" for term in self)
+
+    def with_args(self, args: Sequence[Term]) -> Term:
+        return operation(self.operator, *args) if args else self
+
+
+def number(value: float, kind: Kind | None = None) -> Term:
+    whole = float(value).is_integer() and abs(value) <= limits.TOKENS
+    return Term("number", (), kind or (Kind.WHOLE if whole else Kind.REAL), float(value))
+
+
+def name_of(symbol: Symbol, kind: Kind = Kind.REAL) -> Term:
+    return Term("name", (), kind, symbol=symbol)
+
+
+def tokens_in(place: Symbol) -> Term:
+    return Term("tokens", (), Kind.WHOLE, symbol=place)
+
+
+def operation(operator: str, *args: Term) -> Term:
+    size, depth = 1 + sum(arg.size for arg in args), 1 + max((arg.depth for arg in args), default=0)
+    if size > _LARGEST_TERM or depth > limits.DEPTH:
+        raise TermError("it is too long to write out")
+    return Term(operator, args, _kind(operator, args), size=size, depth=depth)
+
+
+def _kind(operator: str, args: Sequence[Term]) -> Kind:
+    if operator in CONDITIONS or operator in ("enabled", "dead"):
+        return Kind.CONDITION
+    if operator == "if" or operator in _KEEP_WHOLE:
+        operands = args[1:] if operator == "if" else args
+        return Kind.REAL if any(arg.kind is Kind.REAL for arg in operands) else Kind.WHOLE
+    return Kind.WHOLE if operator in _ALWAYS_WHOLE else Kind.REAL
+
+
+ZERO, ONE, INFINITY = number(0), number(1), number(float("inf"))
+FALSE, TRUE = number(0, Kind.CONDITION), number(1, Kind.CONDITION)
+
+
+def joined(operator: str, terms: Iterable[Term]) -> Term:
+    """One or more terms under an operator that takes any number of them."""
+    args = tuple(terms)
+    return operation(operator, *args) if len(args) > 1 else args[0]
+
+
+def all_of(*conditions: Term) -> Term:
+    return joined("and", [condition for condition in conditions if not condition.literal] or [TRUE])
+
+
+def positive(term: Term) -> Term:
+    return operation(">", term, ZERO)
+
+
+def may_be_negative(term: Term) -> bool:
+    return any(part.operator in ("negative", "log") or part.value < 0 for part in term)
