@@ -24,7 +24,7 @@ _NOISE = 24 * ROUNDING
 # The iterate is compared with the one whose residual was this many times larger.
 _STAGE = 30.0
 _STALL = 20
-_SAFETY = 5.0
+_SAFETY = 10.0
 # Larger changes are too far from linear to extrapolate from.
 _LINEAR = 1.0
 

@@ -6,163 +6,48 @@ amount, so one more solve bounds its effect, and every answer is held to that bo
 
 from __future__ import annotations
 
+import contextlib
+import functools
+import time
+from collections.abc import Iterator
+from typing import Any
+
 import numpy as np
 
 from petri.markov.graph import exit_rates, rate_of, spans, transpose
 from petri.markov.rates import Rates, Rows
-from petri.markov.solvers.dense import add_multiple, eliminate, invert_rows
-from petri.markov.solvers.dissection import Fronts
+from petri.markov.solvers.dense import SPARE_COLUMNS, eliminate_large
+from petri.markov.solvers.fronts import Chain, assemble, factor_small, substitute
+from petri.markov.solvers.layout import Layout
 from petri.markov.solvers.outcome import Solution, Unsolved, eliminated
 from petri.markov.solvers.wide import Wides, largest, narrowed, product, quotient, widened
-from petri.runtime.arrays import Floats, Ints, States
-from petri.runtime.kernel import inline, kernel, subroutine
+from petri.runtime.arrays import Floats
+from petri.runtime.kernel import kernel
 from petri.runtime.progress import progress
+from petri.runtime.threads import cores, in_parallel
 
 NAME = "nested dissection"
 # A larger front goes to BLAS.
-_SMALL_FLOPS = 600_000
-_FLOPS_PER_CALL = 500_000_000
+_SMALL_FLOPS = 30_000_000
+_FLOPS_PER_CALL = 300_000_000
 # What underflow may take from one jump probability, and the share of the total below which that is no loss.
 _LOST, _NEGLIGIBLE = 1e-320, 1e-290
 _GROUNDS_TO_TRY = 3
-# Order, position, bounds, border starts, borders, the front below, stack offsets, factor offsets.
-_Tree = tuple[States, States, Ints, Ints, States, Ints, Ints, Ints]
-# The chain by rows and by columns, its exit rates, and the state with an added leak.
-_Chain = tuple[Rows, Rows, Floats, int]
 
 
-@kernel
-def _assemble(chain: _Chain, tree: _Tree, front: int, matrix: Floats, stack: Floats, local: States) -> None:
-    (starts, targets, codes, values), (in_starts, sources, in_codes, in_values), exits, ground = chain
-    order, position, bounds, border_starts, borders, below, stacked, _ = tree
-    first, end = bounds[front], bounds[front + 1]
-    size = end - first + border_starts[front + 1] - border_starts[front]
-    for slot in range(size * (size + 1)):
-        matrix[slot] = 0.0
-    for index in range(size):
-        local[first + index if index < end - first else borders[border_starts[front + 1] - size + index]] = index
-    for index in range(first, end):
-        state, base = order[index], (index - first) * (size + 1)
-        matrix[base + size] = state == ground
-        for edge in range(starts[state], starts[state + 1]):
-            other = position[targets[edge]]
-            if other >= first:
-                column = np.int64(local[other]) if other < len(order) else size
-                matrix[base + column] += rate_of(codes, values, edge) / exits[state]
-        for edge in range(in_starts[state], in_starts[state + 1]):
-            other = position[sources[edge]]
-            if other >= end:
-                jump = rate_of(in_codes, in_values, edge) / exits[sources[edge]]
-                matrix[local[other] * (size + 1) + index - first] += jump
-    child = front - 1
-    while child > below[front]:
-        border = borders[border_starts[child] : border_starts[child + 1]]
-        columns = local[len(order) :]
-        for index in range(len(border)):
-            columns[index] = local[border[index]]
-        columns[len(border)] = size
-        for index in range(len(border)):
-            row, update = (
-                matrix[columns[index] * (size + 1) :],
-                stack[stacked[child] + index * (len(border) + 1) :],
-            )
-            for column in range(len(border) + 1):
-                row[columns[column]] += update[column]
-        child = below[child]
+@functools.cache
+def _blas() -> Any:
+    from threadpoolctl import ThreadpoolController  # type: ignore[import-untyped]
+
+    return ThreadpoolController()
 
 
-@subroutine
-def _eliminate_small(matrix: Floats, pivots: Floats, width: int, factors: Floats, update: Floats) -> None:
-    count = len(pivots)
-    rest = width - count
-    invert_rows(matrix, pivots, width)
-    for slot in range(count * width):
-        factors[slot] = matrix[slot]
-    for index in range(rest - 1):
-        row, into = matrix[(count + index) * width :], update[index * rest : (index + 1) * rest]
-        for column in range(rest):
-            into[column] = row[np.uint64(count + column)]
-        for step in range(count):
-            factors[count * (width + index) + step] = row[step]
-            if row[step] != 0:
-                add_multiple(into, row[step], matrix[step * width + count :])
-
-
-@kernel
-def _factor_small(
-    chain: _Chain,
-    tree: _Tree,
-    work: tuple[Floats, Floats, Floats, Floats],
-    local: States,
-    first: int,
-    end: int,
-) -> None:
-    _, _, bounds, border_starts, _, _, stacked, offsets = tree
-    matrix, stack, factors, pivots = work
-    for front in range(first, end):
-        _assemble(chain, tree, front, matrix, stack, local)
-        mine = pivots[bounds[front] : bounds[front + 1]]
-        width = len(mine) + border_starts[front + 1] - border_starts[front] + 1
-        _eliminate_small(matrix, mine, width, factors[offsets[front] :], stack[stacked[front] :])
-
-
-@inline
-def _dot(a: Floats, b: Floats) -> float:
-    total = 0.0
-    for index in range(len(a)):
-        total += a[index] * b[index]
-    return total
-
-
-@kernel
-def _substitute(
-    tree: _Tree, factors: Floats, vector: Floats, scratch: Floats, span: tuple[int, int, int], left: bool
-) -> None:
-    """One half of a solve, by position: up the tree if the span's step is 1, and down if it is -1."""
-    _, _, bounds, border_starts, borders, _, _, offsets = tree
-    up = span[2] > 0
-    for front in range(span[0], span[1], span[2]):
-        mine, border = (
-            vector[bounds[front] : bounds[front + 1]],
-            borders[border_starts[front] : border_starts[front + 1]],
-        )
-        count, width = len(mine), len(mine) + len(border) + 1
-        top, into = factors[offsets[front] :], factors[offsets[front] + count * width :]
-        given, outer = scratch[:count], scratch[count : width - 1]
-        for index in range(count):
-            given[index] = mine[index]
-        for index in range(len(border)):
-            outer[index] = vector[border[index]]
-        if left and not up:
-            for index in range(len(border)):
-                add_multiple(given, outer[index], into[index * count :])
-            for index in range(count):
-                mine[index] = 0.0
-        for index in range(count):
-            row = top[index * width :]
-            if left:
-                add_multiple(outer if up else mine, given[index], row[count:] if up else row)
-            else:
-                mine[index] = _dot(given, row) if up else given[index] + _dot(outer, row[count:])
-        for index in range(len(border) if up else 0):
-            vector[border[index]] = outer[index] + (0.0 if left else _dot(mine, into[index * count :]))
-
-
-class Layout:
-    """Where the factors of some fronts go, and what they cost."""
-
-    def __init__(self, fronts: Fronts) -> None:
-        self.fronts = fronts
-        pivots, widths = fronts.pivots, fronts.widths
-        self.offsets = np.concatenate(([0], np.cumsum(pivots * (pivots + 2 * widths + 1))))
-        self.flops = 2.0 * pivots * (pivots * (pivots + widths + 0.0) + widths * widths)
-        self.largest = int((pivots + widths).max()) + 1
-        self.stack_size = int((fronts.stacked + widths * (widths + 1)).max())
-        self.bytes = 8 * (int(self.offsets[-1]) + self.stack_size + 2 * self.largest**2)
-        self.tree: _Tree = (
-            fronts.order, fronts.position, fronts.bounds, fronts.border_starts, fronts.borders, fronts.below,
-            fronts.stacked, self.offsets,
-        )  # fmt: skip
+def _advance(steps: Iterator[int]) -> int:
+    """Take steps for a moment, so that threads meet often enough for Ctrl-C. Returns the work done."""
+    work, due = 0, time.monotonic() + 0.25
+    while (not work or time.monotonic() < due) and (step := next(steps, 0)):
+        work += step
+    return work
 
 
 class Factors:
@@ -175,29 +60,40 @@ class Factors:
         self._factors = np.empty(layout.offsets[-1])
         self._pivots = np.empty(len(self._order))
         self._reach: dict[bool, Floats] = {}
-        with np.errstate(all="ignore"):
-            self._factor((rates.arrays, transpose(rates).arrays, exits, ground))
+        self._factor((rates.arrays, transpose(rates).arrays, exits, ground))
 
-    def _factor(self, chain: _Chain) -> None:
-        layout, fronts = self._layout, self._layout.fronts
-        matrix, stack = np.empty(layout.largest**2), np.empty(layout.stack_size)
-        local = np.empty(len(self._order) + layout.largest, np.uint32)
-        done = np.concatenate(([0], np.cumsum(layout.flops))).astype(np.int64)
-        work, first, last = (matrix, stack, self._factors, self._pivots), 0, len(layout.flops)
+    def _factor(self, chain: Chain) -> None:
+        layout, stack = self._layout, np.empty(self._layout.stack_size)
+        runs = [(0, layout.split), (layout.split, layout.joined), (layout.joined, len(layout.flops))]
+        first, second, last = (self._steps(chain, stack, *run) for run in runs)
+        done, large = 0, layout.flops.max() > _SMALL_FLOPS
         with progress("eliminating") as report:
-            for front in [*np.flatnonzero(layout.flops > _SMALL_FLOPS).tolist(), last]:
-                for span in spans(done, _FLOPS_PER_CALL, first, front):
-                    _factor_small(chain, layout.tree, work, local, *span)
-                    report(f"{done[span[1]] / done[-1]:.0%}")
-                if front < last:
-                    _assemble(chain, layout.tree, front, matrix, stack, local)
-                    pivots = self._pivots[fronts.bounds[front] : fronts.bounds[front + 1]]
-                    size = len(pivots) + fronts.border_starts[front + 1] - fronts.border_starts[front]
-                    factors = self._factors[layout.offsets[front] : layout.offsets[front + 1]]
-                    square = matrix[: size * (size + 1)].reshape(size, size + 1)
-                    eliminate(square, pivots, factors, stack[fronts.stacked[front] :])
-                    report(f"{done[front + 1] / done[-1]:.0%}")
-                first = front + 1
+            for steps in ([first, second], [last]):
+                # More BLAS threads than cores spend their time waiting for each other.
+                share = max(1, cores() // len(steps))
+                with _blas().limit(limits=share) if large else contextlib.nullcontext():
+                    while work := sum(in_parallel(_advance, steps)):
+                        done += work
+                        report(f"{done / layout.work[-1]:.0%}")
+
+    def _steps(self, chain: Chain, stack: Floats, first: int, end: int) -> Iterator[int]:
+        """Eliminate a run of fronts, and yield the work of each short step."""
+        layout, fronts = self._layout, self._layout.fronts
+        matrix, local = np.empty(layout.largest**2), np.empty(len(self._order) + layout.largest, np.uint32)
+        for front in [*(first + np.flatnonzero(layout.flops[first:end] > _SMALL_FLOPS)).tolist(), end]:
+            for span in spans(layout.work, _FLOPS_PER_CALL, first, front):
+                factor_small(chain, layout.tree, (matrix, stack, self._factors, self._pivots), local, *span)
+                yield layout.work[span[1]] - layout.work[span[0]]
+            if front < end:
+                assemble(chain, layout.tree, front, matrix, stack, local)
+                pivots = self._pivots[fronts.bounds[front] : fronts.bounds[front + 1]]
+                size = len(pivots) + fronts.border_starts[front + 1] - fronts.border_starts[front]
+                factors = self._factors[layout.offsets[front] : layout.offsets[front + 1]]
+                square = matrix[: size * (size + SPARE_COLUMNS)].reshape(size, -1)[:, : size + 1]
+                with np.errstate(all="ignore"):
+                    eliminate_large(square, pivots, factors, stack[layout.stacked[front] :])
+                yield layout.work[front + 1] - layout.work[front]
+            first = front + 1
 
     def solve(self, given: Floats, *, left: bool) -> Floats:
         """With the jump matrix P, x(I - P) = `given` or else (I - P)y = `given`."""
@@ -205,7 +101,7 @@ class Factors:
         ranges = list(spans(self._layout.offsets, 100_000_000))
         down = [(end - 1, first - 1, -1) for first, end in reversed(ranges)]
         for span in [(first, end, 1) for first, end in ranges] + down:
-            _substitute(self._layout.tree, self._factors, vector, scratch, span, left)
+            substitute(self._layout.tree, self._factors, vector, scratch, span, left)
         return vector[self._layout.fronts.position[: len(vector)]]
 
     def trusts(self, result: Floats, tolerance: float, negligible: Floats | float, *, left: bool) -> bool:

@@ -16,6 +16,7 @@ from petri.markov.graph import breadth_first
 from petri.markov.rates import Rates
 from petri.markov.solvers import band, frontal, multilevel, seidel
 from petri.markov.solvers.dissection import dissect, undirected
+from petri.markov.solvers.layout import Layout
 from petri.markov.solvers.outcome import Solution, Unsolved, eliminated
 from petri.markov.solvers.renewal import Renewal
 from petri.markov.solvers.wide import Wides
@@ -137,7 +138,7 @@ class NestedDissection(Method):
 
     def prepare(self, rates: Rates) -> None:
         _afford(24.0 * len(rates.targets) + 100.0 * rates.size)
-        self._layout = frontal.Layout(dissect(rates, self._size))
+        self._layout = Layout(dissect(rates, self._size))
         self.cost, self.prepared = self._cost(self._layout.flops.sum(), self._layout.bytes), True
 
     def stationary(self, rates: Rates, tolerance: float, guess: Floats | None, budget: float) -> Solution:
