@@ -16,6 +16,10 @@ class Source:
     text: str = field(repr=False)
     is_argument: bool = False  # given in an option or a call, so a fault in it is a usage error
 
+    def origin(self, offset: int) -> Span | None:
+        """Where the text at an offset came from, if it was translated from another tool's file."""
+        return None
+
 
 @dataclass(frozen=True, slots=True)
 class Span:
@@ -39,13 +43,17 @@ class Span:
         return self.start - self.source.text.rfind("\n", 0, self.start)
 
     def __str__(self) -> str:
+        if origin := self.source.origin(self.start):
+            return str(origin)
         return f"{self.source.name}:{self.line}:{self.column}"
-
-    def to(self, other: Span) -> Span:
-        return Span(self.source, self.start, other.end)
 
     def excerpt(self) -> str:
         """The source line, with carets under the span."""
+        if origin := self.source.origin(self.start):
+            return f"{origin.excerpt()}\n  which is read as\n{self._underlined(' ' * len(str(origin.line)))}"
+        return self._underlined(str(self.line))
+
+    def _underlined(self, number: str) -> str:
         text = self.source.text
         first = self.start - self.column + 1
         last = text.find("\n", self.start)
@@ -55,7 +63,7 @@ class Span:
         before = ("..." if left > first else "") + _printable(text[left : self.start])
         marked = _printable(text[self.start : min(self.end, right)])
         after = _printable(text[min(self.end, right) : right]) + ("..." if right < last else "")
-        gutter = f"  {self.line} | "
+        gutter = f"  {number} | "
         carets = " " * _width(before) + "^" * max(1, _width(marked))
         return f"{gutter}{before}{marked}{after}".rstrip() + f"\n{'| ':>{len(gutter)}}{carets}"
 

@@ -41,6 +41,7 @@ class Findings:
     bounds: dict[str, int | None]  # by capacities and invariants
     unused: list[str]
     warnings: list[str]
+    nets: dict[str, list[str]] = field(default_factory=dict)  # each with the submodels that solve it
     # These stay empty, and `refusal` says why, if the states cannot be explored.
     states: int | None = None
     edges: int | None = None
@@ -69,6 +70,8 @@ def check(problem: Problem, workspace: Workspace) -> Findings:
             [node.name for node in unused],
             [f"{node.span}: the {node.kind} `{node.name}` is never used" for node in unused],
         )
+        findings.nets = {name: _uses(problem.scope, net) for name, net in problem.scope.nets.items()}
+        findings.warnings += _hidden_params(problem.scope)
         if not complete:
             findings.warnings.append("the net has too many invariants to find them all")
         try:
@@ -99,6 +102,25 @@ def _unused(scope: Scope, used: set[syntax.Declaration]) -> Iterator[syntax.Decl
     yield from (node for node in scope.declarations.values() if node not in used and not isinstance(node, _REPORTED))
     for inner in scope.nets.values():
         yield from _unused(inner, used)
+
+
+def _solves_of(scope: Scope, net: Scope) -> list[syntax.Solve]:
+    return [solve for solve in scope.of_kind(syntax.Solve) if scope.net_of(solve) is net]
+
+
+def _uses(scope: Scope, net: Scope) -> list[str]:
+    return [solve.name for solve in _solves_of(scope, net)]
+
+
+def _hidden_params(scope: Scope) -> Iterator[str]:
+    """A net's own parameter does not follow the file's of the same name, unless the `solve` passes it on."""
+    shared = {param.name for param in scope.of_kind(syntax.Param)}
+    for net in scope.nets.values():
+        for solve in _solves_of(scope, net):
+            given = {binding.name.name for binding in solve.bindings}
+            for name in (param.name for param in net.of_kind(syntax.Param)):
+                if name in shared - given:
+                    yield f"{solve.span}: `{solve.name}` keeps the `{name}` of `{net.name}`; write `{name} = {name}` for the file's"
 
 
 def _weighted(net: Net, weights: dict[int, int]) -> str:

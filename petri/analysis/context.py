@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -145,7 +146,9 @@ class Analysis:
         try:
             values, report = fixed_point(images, np.array(list(guesses.values())), list(guesses), self.tolerance)
         except SolveError as error:
-            span = error.span or self.instance.scope.of_kind(syntax.Fixpoint)[0].span
+            nodes = self.instance.scope.of_kind(syntax.Fixpoint)
+            named = [node for node in nodes if re.search(rf"`{re.escape(node.name)}[`[]", error.message)]
+            span = error.span or (named or nodes)[0].span
             raise SolveError(error.message, span, error.hint, error.notes) from None
         except ModelError as error:
             raise error.with_notes("with each `fixpoint` at its first guess") from None

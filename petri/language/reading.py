@@ -11,6 +11,8 @@ from petri.language.names import check_scope
 from petri.language.scope import Scope, build_scope
 from petri.source import Source
 
+_MODEL_FILES = (".srn", ".pnpro", ".pnml", ".xml", ".net")
+
 
 def locate(model: str | os.PathLike[str]) -> Path:
     """A path, with or without `.srn`, or else the name of a bundled model."""
@@ -23,7 +25,9 @@ def locate(model: str | os.PathLike[str]) -> Path:
     if os.path.isdir(name):
         raise UsageError(f"`{name}` is a folder", hint="name a model file in it")
     folder = os.path.dirname(name)
-    neighbours = [os.path.join(folder, entry) for entry in _entries(folder or ".") if entry.lower().endswith(".srn")]
+    neighbours = [
+        os.path.join(folder, entry) for entry in _entries(folder or ".") if entry.lower().endswith(_MODEL_FILES)
+    ]
     match = nearest(name, [*neighbours, *bundled_models()])
     hint = f"did you mean `{match}`?" if match else "`petri models` lists the bundled models"
     raise UsageError(f"there is no file or bundled model `{name}`", hint=hint)

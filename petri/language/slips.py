@@ -47,6 +47,7 @@ _SLIPS = (
     (r"\*", r"\*", "write `^` for a power"),
     (r"<|~|/", r">|=(?!=)", "write `!=` for `not equal`"),
     (r"", r"~=", "write `!=` for `not equal`"),
+    (r"", r"=<", "`at most` is `<=`"),
     (r"", r"=>|⇒|—>", "the arrow is `->`; `at least` is `>=`"),
     (r"-", r"->|>", "the arrow is `->`"),
     (r"", r";", "statements need no `;`: remove it"),
@@ -65,6 +66,10 @@ _SLIPS = (
     (r"\binclude\s+", r"\w", 'the file name goes in double quotes, as in `include "iaas.srn"`'),
     (r"\b(param|let|measure)\s[^\n]*", r",", "each declaration needs its own keyword, and no comma"),
     (r"", r"(if|then|else)\b", "write a choice as `condition ? a : b`"),
+    (r"[=(]\s*if\s+", r"", "write a choice as `condition ? a : b`"),
+    (rf"[-+*/%^=?:<>(]\s*({'|'.join(STATEMENTS)})\s+", r"\w", "a value is missing before the last word"),
+    (rf"\b(param|let|measure)\s+{_NAME}[ \t]+", r"[\d.#]", "write `=` after the name"),
+    (r"\s", r"#", "comments start with `//`; `#` counts the tokens in a place, and needs an operator before it"),
     (r"[<>≤≥][^\n]*", r"[<>≤≥]", "comparisons do not chain; write `a < b and b < c`"),
     (r"", r"%", "comments start with `//`"),
 )
@@ -112,8 +117,6 @@ def _wanted(expected: set[str]) -> str:
 def _hints(before: str, text: str, position: int, found: str, expected: set[str]) -> Iterator[str]:
     if text.lstrip().startswith(("<", "{\\rtf")):
         yield "this does not look like a .srn file; another tool's file needs its own extension"
-    if found == "#" and "_PARAM" in expected and not before.rpartition("\n")[2].strip():
-        yield "comments start with `//`; `#` counts the tokens in a place"
     for ending, start, hint in _SLIPS:
         if re.compile(start).match(text, position) and re.search(rf"({ending})\Z", before):
             yield hint

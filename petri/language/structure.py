@@ -15,6 +15,7 @@ from petri.net.expr import (
     COUNT,
     COUNT_OR_INF,
     MEAN_TIME,
+    MULTIPLICITY,
     NON_NEGATIVE,
     WHOLE,
     Activity,
@@ -136,7 +137,7 @@ class _Arcs:
                 raise ModelError("arcs are separated by commas, and cannot be added", node.span, hint)
             case _:
                 span = whole or node.span
-                count = checked(_of_marking(factor, span, self._subject), COUNT, self._subject, span)
+                count = checked(_of_marking(factor, span, self._subject), MULTIPLICITY, self._subject, span)
                 if isinstance(count, Fault):
                     raise count.error
                 if not is_const(count, 0):

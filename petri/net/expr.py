@@ -136,6 +136,8 @@ MEAN_TIME = Domain(_SMALLEST, math.inf, False, "above 0")
 DURATION = Domain(0, math.inf, False, "0 or more")
 PROBABILITY = Domain(0, 1, False, "between 0 and 1")
 COUNT = Domain(0, limits.TOKENS, True, f"a whole number from 0 to {limits.TOKENS:,}")
+# Far above the limit on tokens, so that it is the growing place that is reported.
+MULTIPLICITY = Domain(0, 2**45, True, "a whole number from 0 to 2^45")
 COUNT_OR_INF = Domain(0, math.inf, True, "a whole number, 0 or more, or `inf`")
 WHOLE = Domain(-(2**53), 2**53, True, "a whole number")
 

@@ -89,7 +89,9 @@ def influences(rules: Rules, places: Iterable[int]) -> tuple[set[int], set[int]]
             touches = any(arc.place in stops for arc in transition.inputs)
             if index not in active and (preempts or touches or any(place in kept for place, _ in rule.changes)):
                 active.add(index)
-                kept |= rule.reads | places_read(arc.multiplicity for arc in transition.outputs)
+        for index in active:
+            rule = rules.all[index]
+            kept |= rule.reads | places_read(arc.multiplicity for arc in rule.transition.outputs if arc.place in kept)
     return kept, active
 
 

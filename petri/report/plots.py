@@ -61,7 +61,8 @@ def panels(
     """A figure in the house style, with panels that share their x axis. It is saved at the end, given a path."""
     import matplotlib
     from cycler import cycler
-    from matplotlib.figure import Figure
+
+    from petri.report.inline import InlineFigure
 
     kind = None if path is None else plot_format(path)
     if not 1 <= count <= MOST_PANELS:
@@ -70,7 +71,7 @@ def panels(
     rows = math.ceil(count / columns)
     size = (6.4 if columns == 1 else 4.8 * columns, height or (3.6 if rows == 1 else 2.2 * rows + 0.4))
     with matplotlib.rc_context({**_STYLE, "axes.prop_cycle": cycler(color=COLOURS)}):
-        figure = Figure(figsize=size, layout="constrained")
+        figure = InlineFigure(figsize=size, layout="constrained")
         axes = [figure.add_subplot(rows, columns, 1)]
         axes += [figure.add_subplot(rows, columns, k + 1, sharex=axes[0]) for k in range(1, count)]
         yield figure, axes

@@ -48,9 +48,11 @@ class Check(Output):
             sizes += [_count(found.states, "state"), _count(found.dead_count or 0, "dead marking")]
         params = [(name, value, found.descriptions[name]) for name, value in self.params.items()]
         places = [(name, bound, self.most_tokens.get(name)) for name, bound in self.bounds.items()]
+        nets = [f"{net}, solved as {', '.join(uses)}" if uses else net for net, uses in found.nets.items()]
         more_dead = (found.dead_count or 0) - len(found.dead_markings)
         sections = {
             "Parameters": Table(("name", "value", "description"), params, 12).text().split("\n")[1:],
+            "Nets, which --net checks one by one": nets,
             "Place invariants": self.invariants or ["none"] * bool(places),
             "Bounds": Table(("place", "by structure", "reached"), places).text().split("\n") * bool(places),
             "Dead markings": found.dead_markings + [f"and {more_dead:,} more"] * bool(more_dead),

@@ -73,7 +73,11 @@ class Result(_Solved[float]):
     """Each measure's name and its value."""
 
     def _table(self) -> Table:
-        rows = [(name, value, self.descriptions[name]) for name, value in self.items()]
+        rows, described = [], set()
+        for name, value in self.items():
+            family = name.partition("[")[0]
+            rows.append((name, value, "" if family in described else self.descriptions[name]))
+            described.add(family)
         return Table(("measure", "value", "description"), rows, digits_for(self._run.tolerance))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> Figure:

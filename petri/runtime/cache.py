@@ -25,6 +25,8 @@ from petri.runtime.store import cache_folder, fetch, keep
 
 _ROOT = Path(__file__).parent.parent.parent
 _IMPORT = re.compile(rb"^from (petri[\w.]+) import", re.MULTILINE)
+# Nothing of these can end up in machine code.
+_NEVER_COMPILED = (b"petri.errors", b"petri.source", b"petri.runtime.cache")
 
 
 @functools.cache
@@ -39,7 +41,7 @@ def _stamp(path: Path) -> str:
     for file in files:
         for module in _IMPORT.findall(_source(file)):
             imported = _ROOT / f"{module.decode().replace('.', '/')}.py"
-            if imported not in files:
+            if imported not in files and module not in _NEVER_COMPILED:
                 files.append(imported)
     return hashlib.sha256(b"".join(map(_source, files))).hexdigest()
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -13,13 +14,35 @@ from petri.runtime import limits
 _FRAMES = 16 * limits.DEPTH
 
 
+class _Room:
+    """Python's limit on recursion is for all threads, so it is put back only when the last one leaves."""
+
+    def __init__(self) -> None:
+        self._lock, self._inside, self._before = threading.Lock(), 0, 0
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._inside:
+                self._before = sys.getrecursionlimit()
+                sys.setrecursionlimit(self._before + _FRAMES)
+            self._inside += 1
+
+    def __exit__(self, *exception: object) -> None:
+        with self._lock:
+            self._inside -= 1
+            if not self._inside:
+                sys.setrecursionlimit(self._before)
+
+
+_room = _Room()
+
+
 @contextmanager
 def guarded() -> Iterator[None]:
     """Turns each way of running out into a PetriError, and a fault in an option's text into a usage error."""
-    # Never lowered again: another thread may be in here too.
-    sys.setrecursionlimit(max(sys.getrecursionlimit(), _FRAMES))
     try:
-        yield
+        with _room:
+            yield
     except ModelError as error:
         if error.span is not None and error.span.source.is_argument:
             raise UsageError(error.message, error.span, error.hint, error.notes) from None

@@ -178,10 +178,11 @@ class Expander:
         first_edges = graph.first_edge[: expanded + 1]
         # Nodes are numbered as they are found, so the running maximum of the targets shows where each was.
         highest = np.maximum.accumulate(graph.target[: first_edges[-1]])
+        edges = highest.searchsorted(np.arange(node + 1))
+        parents = first_edges.searchsorted(edges, side="right") - 1
         while node:
-            edge = int(highest.searchsorted(node))
-            fired.append(int(graph.rule[edge]))
-            node = int(first_edges.searchsorted(edge, side="right")) - 1
+            fired.append(int(graph.rule[edges[node]]))
+            node = int(parents[node])
         return fired[::-1]
 
     def _faulty(self, error: PetriError) -> FaultyMarkingError:
@@ -207,14 +208,15 @@ class Expander:
 
     def _endless(self) -> PetriError:
         nodes = self.nodes()
+        self.graph.info[vanishing.CULPRIT] = 0
         growth = np.array(nodes.maxima()) - nodes[:1].tokens()[0]
         place = self.program.net.places[int(growth.argmax())]
         return SolveError(
-            f"more than {len(nodes) - len(self.program.wakes):,} vanishing markings follow one firing, "
+            f"more than {len(nodes) - len(self.program.wakes):,} vanishing markings follow in zero time, "
             f"and `{place.name}` gains {growth.max():,} tokens in them",
             place.span,
-            "if it grows without end, give it a `capacity`; if many immediate transitions are enabled at once, "
-            "order them with priorities",
+            "if it grows without end, give it a `capacity` or run `petri simulate`; if many immediate transitions "
+            "are enabled at once, order them with priorities",
         )
 
 

@@ -15,6 +15,7 @@ from petri.statespace.markings import Markings
 LONGEST_PATH = 20_000
 _LONGEST_REPEAT = 8
 _MOST_SHOWN = 24
+_MOST_FIRINGS = 200_000
 
 
 def path_to(parents: States, state: int, longest: int = LONGEST_PATH) -> list[int]:
@@ -68,9 +69,9 @@ def _step(expander: Expander, source: Markings, target: Markings, mode: int) -> 
 
 def _shown(net: Net, fired: Sequence[int]) -> str:
     """A firing sequence, with repeats counted."""
-    transitions = [net.transitions[rule] for rule in fired]
-    names = [transition.name for transition in transitions if transition.origin is not None]
-    parts, at = [], 0
+    names = [transition.name for rule in fired if (transition := net.transitions[rule]).origin is not None]
+    count, names = len(names), names[-_MOST_FIRINGS:]
+    parts, at = ["..."] * (count > len(names)), 0
     while at < len(names):
         length = max(range(1, _LONGEST_REPEAT + 1), key=lambda n: n * (_repeats(names, at, n) - 1))
         times = _repeats(names, at, length)
@@ -80,7 +81,7 @@ def _shown(net: Net, fired: Sequence[int]) -> str:
         parts.append(text if times == 1 else f"{text if length == 1 else f'({text})'} x {times:,}")
         at += length * times
     if len(parts) > _MOST_SHOWN:
-        parts[_MOST_SHOWN // 2 : -_MOST_SHOWN // 2] = [f"... ({len(names):,} firings in all) ..."]
+        parts[_MOST_SHOWN // 2 : -_MOST_SHOWN // 2] = [f"... ({count:,} firings in all) ..."]
     return ", ".join(parts)
 
 
