@@ -28,7 +28,6 @@ from petri.simulation.records import (
     NONE,
     POWER,
     PUT,
-    START,
     STARTED,
     THRESHOLD,
     UNCHAINED,
@@ -231,7 +230,6 @@ def follow(machine: Machine, crowd: Crowd, first: int, end: int) -> int:
             stop = crowd.stops[move.target]
             owner = items[stop.owner]
             _unseat(machine.random, clocks, machine.levels[owner.level], owner, stop.count, count)
-        elif action == START and run.admitting:
-            if not start_passage(run, crowd.subjects, customers, machine.table, move.target):
-                return MORE_CUSTOMERS
+        elif run.admitting and not start_passage(run, crowd.subjects, customers, machine.table, move.target):
+            return MORE_CUSTOMERS
     return DONE

@@ -4,7 +4,7 @@ import math
 
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from petri.runtime.intrinsics import address, call_native
+from petri.runtime.intrinsics import call_native
 from petri.runtime.kernel import inline, kernel
 from petri.simulation.agenda import (
     judge,
@@ -42,6 +42,7 @@ from petri.simulation.records import (
     Machine,
     Record,
 )
+from petri.simulation.views import address_in, viewed
 
 
 @inline
@@ -82,7 +83,7 @@ def _fill_stops(machine: Machine, crowd: Crowd) -> None:
 def _settle(machine: Machine) -> tuple[int, int]:
     """Read items, level by level, up to the first level that can fire; in a dead marking that is the last."""
     run, items, levels, word = machine.run[0], machine.items, machine.levels, 0
-    arguments = (address(machine.marking, 0), address(machine.frames, run.frame), address(machine.result, 0))
+    arguments = (address_in(machine.marking, 0), address_in(machine.frames, run.frame), address_in(machine.result, 0))
     while True:
         while machine.awake[word] == 0:
             word += 1
@@ -124,7 +125,7 @@ def _change(machine: Machine, place: int, amount: int) -> None:
 @inline
 def _read_rewards(machine: Machine) -> bool:
     run, level = machine.run[0], machine.levels[len(machine.levels) - 1]
-    arguments = (address(machine.marking, 0), address(machine.frames, run.frame), address(machine.result, 0))
+    arguments = (address_in(machine.marking, 0), address_in(machine.frames, run.frame), address_in(machine.result, 0))
     while level.dirty != NONE:
         item, plan = machine.items[level.dirty], machine.plans[run.plans + level.dirty]
         level.dirty, item.next = item.next, UNCHAINED
@@ -246,7 +247,11 @@ def _fire(machine: Machine, crowd: Crowd, index: int, clock: int) -> int:
     run, items, lists = machine.run[0], machine.items, machine.lists
     item, plan = items[index], machine.plans[run.plans + index]
     if plan.amounts:
-        arguments = (address(machine.marking, 0), address(machine.frames, run.frame), address(lists, plan.changes))
+        arguments = (
+            address_in(machine.marking, 0),
+            address_in(machine.frames, run.frame),
+            address_in(lists, plan.changes),
+        )
         run.work += (plan.changes_end - plan.changes) >> 3
         if call_native(plan.amounts, arguments) < 0:
             return FAULT
@@ -266,8 +271,9 @@ def _fire(machine: Machine, crowd: Crowd, index: int, clock: int) -> int:
 
 
 @kernel
-def advance(machine: Machine, crowd: Crowd, work: int, firings: int) -> int:
+def advance(machine_arrays: Machine, crowd_arrays: Crowd, work: int, firings: int) -> int:
     """Go on until the replications are done, or so much more work or so many more firings are."""
+    machine, crowd = viewed(machine_arrays), viewed(crowd_arrays)
     run = machine.run[0]
     work += run.work
     while run.work < work and firings > 0:
