@@ -40,7 +40,8 @@ def plot_search(
             places = place_values(panel, [point[name] for point, _, _ in history])
             for wanted, text, colour in ((False, "infeasible", COLOURS[7]), (True, "feasible", COLOURS[0])):
                 if shown := [(x, y) for x, (_, y, feasible) in zip(places, history, strict=True) if feasible == wanted]:
-                    panel.scatter(*zip(*shown, strict=True), s=12, color=colour, linewidths=0, label=text)
+                    xs, ys = zip(*shown, strict=True)
+                    panel.scatter(xs, ys, s=12, color=colour, linewidths=0, label=text)
             if best is not None:
                 at = next(k for k, (_, y, feasible) in enumerate(history) if feasible and y == best[1])
                 text = ", ".join(f"{key} = {show_cell(value, 6)}" for key, value in best[0].items())

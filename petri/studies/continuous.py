@@ -159,7 +159,8 @@ class RealSearch:
             if trial.failure:
                 return np.array([_WORST, *[-_WORST] * len(self._is_equality)])
             cost = np.sign(trial.cost) * np.log(abs(trial.cost) / unit) if positive else trial.cost / unit
-            return np.clip(np.nan_to_num([cost, *(verdict.margin for verdict in trial.verdicts)]), -_WORST, _WORST)
+            found: Floats = np.nan_to_num(np.array([cost, *(verdict.margin for verdict in trial.verdicts)]))
+            return found.clip(-_WORST, _WORST)
 
         norms = np.linalg.norm(self._slopes(origin, values), axis=1)
         scales = 1 / np.where(norms > 0, norms, 1.0)

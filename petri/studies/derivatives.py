@@ -1,6 +1,6 @@
 """The derivative of a function that is known only by its values, with an estimate of the error.
 
-Differences are taken over steps that halve, and extrapolated to a step of 0 (Richardson's method). The two
+Differences are taken over shrinking steps, and extrapolated to a step of 0 (Richardson's method). The two
 one-sided differences are kept beside the central one: they serve at the edge of validity, and show a kink.
 """
 
@@ -10,11 +10,23 @@ import math
 import sys
 from typing import NamedTuple
 
-_ORDERS = 6
+_LEVELS, _ORDERS = 20, 6
+_SHRINK = math.sqrt(4.4)  # halving would repeat the rounding errors of the values, which then look like convergence
 _ROUNDING = 2 * sys.float_info.epsilon
 _PATIENCE = 4  # steps that bring no gain, after which rounding has taken over
 _ROUGH, _PROMISED = 1e-2, 1e-6  # relative errors: of an estimate that means something, and of one that needs no word
 _CLEAR = 10.0  # a difference of so many errors is real
+
+
+def steps(value: float) -> list[float]:
+    """Steps that can be added to a value and taken from it without rounding.
+
+    At 0 nothing tells the scale, and just below 1 it may be the distance to 1, so there they go on for longer.
+    """
+    size = abs(value)
+    levels = _LEVELS + round(-math.log2(1 - value)) if 0 < value < 1 else _LEVELS if value else 3 * _LEVELS
+    wanted = ((size or 1.0) / 8 / _SHRINK**level for level in range(levels))
+    return [(size + step) - size for step in wanted if step >= 4 * math.ulp(size)]
 
 
 class Estimate(NamedTuple):
@@ -29,6 +41,7 @@ class Tableau:
     def __init__(self, power: int) -> None:
         self._power = power
         self._row: list[float] = []
+        self._steps: list[float] = []
         self._levels: list[tuple[float, float, float]] = []  # the step, and the best value with its error
 
     def add(self, step: float, quotient: float, rounding: float) -> None:
@@ -37,9 +50,10 @@ class Tableau:
             return
         row, options = [quotient], []
         for order, above in enumerate(self._row[:_ORDERS], 1):
-            row.append(row[-1] + (row[-1] - above) / (2 ** (self._power * order) - 1))
+            row.append(row[-1] + (row[-1] - above) / ((self._steps[-order] / step) ** self._power - 1))
             options.append((abs(row[-1] - above) + order * rounding / step, row[-1]))
         self._row = row
+        self._steps.append(step)
         if options:
             error, value = min(options)
             self._levels.append((step, value, error))
@@ -69,7 +83,7 @@ class Tableau:
 
 
 class Derivative:
-    """Feed it the values at both sides, for steps that halve, until it is settled. NaN stands for no value."""
+    """Feed it the values at both sides, for each of `steps` in turn, until it is settled. NaN stands for no value."""
 
     def __init__(self, centre: float, accuracy: float, noise: float) -> None:
         """`accuracy` is the relative error that is enough, and `noise` that which the values may have."""
@@ -97,7 +111,7 @@ class Derivative:
 
     def _is_sharp(self, tableau: Tableau) -> bool:
         value, error, _ = tableau.best
-        return error <= self._accuracy * abs(value) or abs(value) + error <= self._floor() or tableau.is_stalled
+        return error <= self._accuracy * abs(value) or abs(value) + error <= self._floor()
 
     def _sides_differ(self) -> bool:
         up, down = self._up.best, self._down.best
@@ -110,7 +124,7 @@ class Derivative:
             return bool(sides) and all(map(self._is_sharp, sides))
         # Central differences are blind to a kink, so the sides must be known well enough to show one.
         known = all(side.best.error <= _ROUGH * abs(side.best.value) or self._is_sharp(side) for side in sides)
-        return known and self._is_sharp(self._central)
+        return known and (self._is_sharp(self._central) or self._central.is_stalled)
 
     def _jumps(self, side: int) -> bool:
         """Whether the change on a side stays, however small the step."""
@@ -127,18 +141,23 @@ class Derivative:
         if math.isnan(up.value) and math.isnan(down.value):
             return Estimate(remark="the measure has no value on either side")
         if math.isnan(up.value) or math.isnan(down.value):
-            side, way = (down, "decrease") if math.isnan(up.value) else (up, "increase")
-            return self._judged(side, f"for a{'n' * (way == 'increase')} {way} only: the model ends here")
+            side, way = (down, "a decrease") if math.isnan(up.value) else (up, "an increase")
+            return self._judged(side, f"for {way} only: the other side has no value")
         if self._sides_differ():
             return self._judged(up, f"not smooth: for a decrease the slope is {self._judged(down).value:.6g}")
         return self._judged(min(self._central.best, up, down, key=lambda estimate: estimate.error))
 
     def _judged(self, estimate: Estimate, *remarks: str) -> Estimate:
         value, error, _ = estimate
-        step, *first = self._changes[0]
         if abs(value) <= error <= self._floor() or value == 0:
-            value, is_flat = 0.0, not all(abs(change) > self._floor() * step for change in first) or error > 0
-            remarks += ("flat here, or the change is lost in rounding",) * (not is_flat)
+            value, (step, below, above) = 0.0, self._changes[0]
+            if (
+                below * above < 0
+                and not any(self._changes[-1][1:])
+                and min(abs(below), abs(above)) > self._floor() * step
+            ):
+                error = abs(above - below) / step
+                remarks += ("flat here, or the change is lost in rounding",)
         elif error > abs(value) / 2:
             return Estimate(remark="no slope can be told: the measure is not smooth here, or is lost in rounding")
         elif error > _PROMISED * abs(value):

@@ -10,7 +10,7 @@ import time
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from petri.analysis.selection import param_values, start
 from petri.analysis.solving import solve
@@ -22,9 +22,7 @@ from petri.results.outcome import Failure, Outcome
 from petri.runtime.guard import guarded
 from petri.runtime.notices import collecting
 from petri.runtime.progress import displaying
-
-if TYPE_CHECKING:
-    from petri.simulation.running import Settings
+from petri.simulation.settings import Settings
 
 Point = Mapping[str, Any]
 
@@ -53,8 +51,6 @@ def simulation_of(simulate: bool, options: Mapping[str, Any]) -> Settings | None
         if given:
             raise UsageError(f"`{next(iter(given))}` is for a simulation", hint="add --simulate, or leave it out")
         return None
-    from petri.simulation.running import Settings
-
     return Settings(**given)
 
 
@@ -86,8 +82,7 @@ class Solver:
         from petri.simulation.running import simulate
 
         values, report = simulate(problem, job.selection, job.simulation, self._workspace, executor)
-        intervals = {name: (float(low), float(high)) for name, (low, high) in report.intervals.items()}
-        return Outcome(self._varied(report.params), dict(values), None, intervals, tuple(notices))
+        return Outcome(self._varied(report.params), values, None, report.intervals, tuple(notices))
 
     def _varied(self, params: Point) -> dict[str, Any]:
         return {name: params.get(name) for name in self._job.varied}

@@ -57,11 +57,14 @@ def running(job: Job, machines: Machines) -> Iterator[Runner]:
 
 class Runner:
     def __init__(self, job: Job, machines: Machines, stack: ExitStack) -> None:
+        if job.simulation and (machines.cluster is not None or machines.workers == 1):
+            job = replace(job, simulation=replace(job.simulation, workers=1))
         self._job, self._solver, self._stack, self._workers = job, Solver(job), stack, machines.workers
         self._pool: Workers | Cluster | None = None
         if machines.cluster is not None:
             self._pool = stack.enter_context(connect(machines.cluster))
         self._pace: float | None = None  # seconds for a point, of late
+        self._batch = 1  # how many points a worker solves in a moment
         self._worked, self._memory_before = 0.0, peak_memory()
 
     def each(self, points: Sequence[Point]) -> list[Outcome]:
@@ -78,7 +81,8 @@ class Runner:
             if self._pool is None and (count := self._workers_for(len(waiting))) > 1:
                 self._pool = self._stack.enter_context(Workers(count, max(1, cores() // count)))
                 self._solver = Solver(self._job)  # frees what the last point left here
-            if self._pool is None or (len(waiting) == 1 and isinstance(self._pool, Workers) and self._pace):
+            # A search asks for many single points, which are not worth the way to a worker.
+            if self._pool is None or (len(waiting) == 1 and isinstance(self._pool, Workers)):
                 index = waiting.popleft()
                 yield index, self._here(points[index])
                 continue
@@ -96,13 +100,13 @@ class Runner:
         if self._pace is None:
             # The first point also loads the kernels, which takes up to about a second.
             seconds = max(0.0, seconds - _WORK_PER_WORKER)
-        self._note_pace(seconds, 1)
+        self._note_pace(seconds)
         return outcome
 
-    def _note_pace(self, seconds: float, count: int) -> None:
+    def _note_pace(self, seconds: float) -> None:
         self._worked += seconds
         weight = max(0.1, seconds / self._worked) if self._worked else 1.0
-        self._pace = (1 - weight) * (self._pace or 0.0) + weight * seconds / count
+        self._pace = (1 - weight) * (self._pace or 0.0) + weight * seconds
 
     def _workers_for(self, remaining: int) -> int:
         if self._workers is not None:
@@ -121,15 +125,11 @@ class Runner:
 
     def _elsewhere(self, pool: Workers | Cluster, points: Sequence[Point], waiting: deque[int]) -> Finished:
         """Points that a worker died on, or had too little memory for, are solved at the end, one at a time."""
-        job = self._job
         with guarded():
-            alone = pickle.dumps(job)
-            if job.simulation is not None:
-                job = replace(job, simulation=replace(job.simulation, workers=1))
-            shared = pickle.dumps(job)
+            job = pickle.dumps(self._job)
         doubtful: list[int] = []
         try:
-            for index, outcome in self._in_batches(pool, shared, points, waiting):
+            for index, outcome in self._in_batches(pool, job, points, waiting):
                 if outcome is None or (outcome.failure and "memory" in outcome.failure.message):
                     doubtful.append(index)
                 else:
@@ -138,9 +138,9 @@ class Runner:
                 self._drop_workers()
                 pool = self._stack.enter_context(Workers(1, cores()))
             while doubtful:
-                ((index, outcome),) = self._in_batches(pool, alone, points, deque(doubtful[-1:]))
+                ((index, outcome),) = self._in_batches(pool, job, points, deque(doubtful[-1:]))
                 doubtful.pop()
-                yield index, outcome or Outcome({n: points[index].get(n) for n in job.varied}, failure=_KILLED)
+                yield index, outcome or Outcome({n: points[index].get(n) for n in self._job.varied}, failure=_KILLED)
         finally:
             waiting.extend(doubtful)
             if pool is not self._pool:
@@ -156,7 +156,7 @@ class Runner:
             while waiting or flying:
                 count = slots.count()
                 while waiting and len(flying) < count:
-                    size = min(int(BATCH_SECONDS / (self._pace or BATCH_SECONDS)), len(waiting) // count)
+                    size = min(self._batch, len(waiting) // count)
                     batch = [waiting.popleft() for _ in range(max(1, size))]
                     flying[pool.submit(solve_batch, job, [points[index] for index in batch])] = batch
                 for future in wait(flying, _POLL_SECONDS, FIRST_COMPLETED).done:
@@ -178,7 +178,7 @@ class Runner:
             if not isinstance(error, WorkerLostError) and type(error).__name__ != "KilledWorker":
                 raise
             return [None] * size
-        self._note_pace(seconds, len(outcomes))
+        self._batch = int(BATCH_SECONDS * len(outcomes) / max(seconds, 1e-3))
         return outcomes
 
 

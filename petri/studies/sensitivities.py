@@ -16,31 +16,32 @@ from petri.results.sensitivity import Effect, Sensitivity
 from petri.runtime.notices import collecting, notice
 from petri.runtime.progress import progress
 from petri.runtime.text import normalise
-from petri.studies.derivatives import Derivative, Estimate
+from petri.statespace.growth import UnboundedError
+from petri.studies.derivatives import Derivative, Estimate, steps
 from petri.studies.points import Job, Point, params_of
 from petri.studies.runner import Machines, Runner, running
 from petri.studies.usage import Kinds
 
 # A difference loses digits, so each point is solved this much more accurately, where that can be done.
 _INNER_ACCURACIES, _TIGHTEST = (1e-3, 1e-2, 1.0), 1e-14
-_FIRST_LEVELS, _LEVELS, _LEVELS_FROM_ZERO = 4, 20, 60
+_FIRST_LEVELS = 4
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Knob:
     """A parameter, or one element of a list."""
 
     param: str
     index: tuple[int, ...]  # from 1
     value: float
-    whole_value: Any  # of the parameter: the whole list
+    items: Any  # the value of the whole parameter
 
     @property
     def name(self) -> str:
         return label(self.param, self.index)
 
     def point(self, value: float) -> Point:
-        return {self.param: _with_element(self.whole_value, self.index, value)}
+        return {self.param: _with_element(self.items, self.index, value)}
 
 
 def _with_element(items: Any, index: Sequence[int], value: float) -> Any:
@@ -75,12 +76,7 @@ class Ladder:
     def __init__(self, knob: Knob, base: Mapping[str, float], accuracy: float, noise: float) -> None:
         self.knob, self.failure = knob, ""
         self.derivatives = {name: Derivative(value, accuracy, noise) for name, value in base.items()}
-        # Powers of two, so that the steps are exact. At 0 nothing tells the scale, and near 1 it may be 1 - x.
-        first = math.floor(math.log2(abs(knob.value) or 1.0)) - 3
-        levels = _LEVELS + round(-math.log2(1 - knob.value)) if 0 < knob.value < 1 else _LEVELS
-        steps = (math.ldexp(1.0, first - level) for level in range(levels if knob.value else _LEVELS_FROM_ZERO))
-        self._steps = [step for step in steps if step >= 2 * math.ulp(knob.value)]
-        self._taken = 0
+        self._steps, self._taken = steps(knob.value), 0
 
     def next_steps(self) -> list[float]:
         if all(derivative.is_settled for derivative in self.derivatives.values()):
@@ -100,9 +96,7 @@ def sensitivity(job: Job, chosen: Sequence[str] | None, kinds: Kinds, machines: 
         knobs = _knobs(params, chosen)
         base, inner = _base(job)
         reasons = {
-            k: kinds.why_whole(k.param, (v for _, v in _elements(k.whole_value)))
-            for k in knobs
-            if math.isfinite(k.value)
+            k: kinds.why_whole(k.param, (v for _, v in _elements(k.items))) for k in knobs if math.isfinite(k.value)
         }
         found = {knob.name: dict.fromkeys(base, Estimate(remark="the parameter is infinite")) for knob in knobs}
         with running(replace(job, tolerance=inner), machines) as runner:
@@ -125,7 +119,7 @@ def _base(job: Job) -> tuple[dict[str, float], float]:
         try:
             return solve(job.problem, job.selection, Workspace(tolerance, job.max_states))[0], tolerance
         except SolveError as error:
-            if "state" in error.message and "converge" not in error.message and "tolerance" not in str(error):
+            if isinstance(error, UnboundedError) or "memory" in error.message or "--max-states" in error.message:
                 raise  # too large, which no tolerance mends
     return solve(job.problem, job.selection, Workspace(last, job.max_states))[0], last
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import contextlib
-import secrets
 import time
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -57,7 +56,7 @@ def _seeded(job: Job, checkpoint: Checkpoint | None) -> Job:
     if job.simulation is None or job.simulation.seed is not None:
         return job
     seed = checkpoint.header["method"].get("seed") if checkpoint and checkpoint.header else None
-    return replace(job, simulation=replace(job.simulation, seed=secrets.randbelow(10**9) if seed is None else seed))
+    return replace(job, simulation=replace(job.simulation, seed=job.simulation.chosen_seed() if seed is None else seed))
 
 
 def _solve_rest(

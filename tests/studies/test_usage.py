@@ -1,0 +1,75 @@
+import pytest
+
+import petri
+from petri.language.problem import Problem
+from petri.language.reading import read_scope
+from petri.source import Source
+from petri.studies.usage import Kinds
+
+NET = "place p = 3, q timed back: q -> p rate 1 "
+
+
+def is_whole(text, values=(2,)):
+    problem = Problem(read_scope(Source("<text>", f"param x = 2 {NET} {text}"), "model"))
+    return Kinds(problem, (), ()).why_whole("x", values) is not None
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "place r = 2 * x + 1",
+        "place r capacity x",
+        "place r[i in 1..x]",
+        "param y = x / 2 place r = y",
+        "let f(a) = a + 1 place r = f(x)",
+        "timed t: x * p -> q rate x",
+        "timed t: p -> q rate 1 servers x",
+        "timed t: p -> q delay erlang(x, 1)",
+        "timed t: p -> q rate 1 guard #q < x",
+        "timed t: p -> q rate 1 guard x",
+        "timed t: p -> q rate 0.3 * min(#p, x)",
+        "timed t: p -> q rate 0.3 * (x - #q)",
+        "timed t: p -> q rate x == 1 ? 5 : 7",
+        "let w = [4, 5] timed t: p -> q rate w[x]",
+        "measure m = P[#p + #q >= x] + 0.5 * x",
+        "measure m = binomial(x, 2)",
+        "net Sub { param n = 1 place r = n measure m = E[#r] } solve s = Sub(n = x) measure m = s.m",
+        "param y = 1 phase 5: y = x timed t: p -> q rate 1 servers y",
+    ],
+)
+def test_whole(text):
+    assert is_whole(text)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "",
+        "timed t: p -> q rate x * #p",
+        "timed t: p -> q mean x / #p",
+        "timed t: p -> q rate x + #p",
+        "timed t: p -> q rate x > 0 ? x : 1",
+        "timed t: p -> q delay erlang(3, x)",
+        "place r = ceil(x * 10) timed t: p -> q rate x",
+        "let f(a) = a + 1 place r = f(1) timed t: p -> q rate f(x)",
+        "assert x >= 1 timed t: p -> q rate x",
+        "measure m = x * E[#p] - 1",
+        "measure m = at(x, E[#p])",
+        "measure m = first_time(E[#q] > x, 0, 9)",
+        "passage w: until #q == 1 measure m = w.cdf(x)",
+        "param y = 1 phase x: y = 2",
+        "net Sub { param n = 1 place r timed t: r -> r rate n measure m = E[#r] } solve s = Sub(n = x) measure m = s.m",
+    ],
+)
+def test_real(text):
+    assert not is_whole(text)
+
+
+def test_a_fraction_makes_a_parameter_real_only_if_the_model_allows_it():
+    assert not is_whole("timed t: p -> q rate min(#p, x)", (1.5, 3))
+    assert is_whole("place r = x", (1.5, 3))
+
+
+def test_the_kinds_of_iaas():
+    kinds = {row["parameter"]: row["kind"] for row in petri.load("iaas").with_params(N=3).sensitivity("availability")}
+    assert {name for name, kind in kinds.items() if kind == "whole"} == {"N", "V", "Q", "D"}
