@@ -9,6 +9,7 @@ import numpy as np
 
 from petri.markov.roots import between, bracket_root, narrow
 from petri.runtime.arrays import Flags, Floats, Ints
+from petri.runtime.notices import notice
 
 Curve = Callable[[Floats], Floats]
 
@@ -49,7 +50,7 @@ def _peaks(times: Floats, values: Floats) -> tuple[Ints, Floats]:
         # A concave curve stays below its chords, extended. The factor allows for one that is not quite so.
         forward = values[middle] + slopes[middle - 1] * widths[middle]
         backward = values[middle] - slopes[middle] * widths[middle - 1]
-        reach = np.select([peaks == 0, peaks == count - 1], [backward, forward], np.maximum(forward, backward))
+        reach = np.select([peaks == 0, peaks == count - 1], [backward, forward], np.fmax(forward, backward))
         rise = 2 * np.abs(reach - values[peaks])
     return peaks, np.where(np.isnan(rise), math.inf, values[peaks] + rise)
 
@@ -101,8 +102,24 @@ def crossing(holds: Callable[[Floats], Flags], margins: Curve, grid: Floats, tol
         probes = probes[::-1] if last else probes
         if (answers := holds(probes)).any():
             first = int(np.argmax(answers))
-            return _edge(holds, float(probes[max(first - 1, 0)]), float(probes[first]), tolerance)
+            time = _edge(holds, float(probes[max(first - 1, 0)]), float(probes[first]), tolerance)
+            if not _distinct(margins, time, times, gaps, tolerance):
+                notice(f"the sides of a condition agree to within rounding around time {time:g}, which may be far off")
+            return time
     return math.inf
+
+
+def _distinct(margins: Curve, time: float, grid: Floats, gaps: Floats, tolerance: float) -> bool:
+    """Whether some margin jumps at a time, or moves steadily on one side of it, as it changes sign."""
+    reach = max(1e-6, 10 * tolerance) * time
+    if not grid[0] < time - reach < time + reach < grid[-1]:
+        return True
+    near = margins(time + reach * np.linspace(-1, 1, 9))
+    signs, moves = np.sign(near), np.sign(np.diff(near))
+    steady = (np.abs(moves[:, :4].sum(axis=1)) == 4) | (np.abs(moves[:, 4:].sum(axis=1)) == 4)
+    jumps = np.ptp(near, axis=1) > 1e-6 * np.max(np.abs(gaps), axis=1, where=np.isfinite(gaps), initial=0)
+    deciding = np.ptp(signs, axis=1) != 0
+    return bool(np.any(deciding & (steady | jumps)) or np.isnan(near).any())
 
 
 def _turns(margins: Curve, grid: Floats, tolerance: float) -> Floats:

@@ -24,10 +24,10 @@ from petri.runtime.progress import progress
 Sparse = Any  # a SciPy CSR array
 
 _FEW_ENTRIES = 12
-_LONGEST_SECONDS = 10.0
+_TIGHTEST = 1e-12
 _MOST_TERMS = 20_000_000
 _WORK_PER_CALL = 100_000_000
-_SECONDS_PER_WORK = 2e-9
+_SECONDS_PER_WORK = 3e-9
 _LIFT = 2.0**300
 _FLOOR = 2.0**-720
 
@@ -88,21 +88,21 @@ class Clock:
         """The expiries and the time spent by state, of clocks started in the entries with these weights."""
         initial = np.zeros(self._rates.size)
         initial[self.entries] = starts
-        transient = Transient(self._rates, initial, np.empty((0, len(initial))), tolerance)
+        transient = Transient(self._rates, initial, np.empty((0, len(initial))), max(tolerance, _TIGHTEST))
         return transient.distribution_and_occupancy(self.delay)[:, :-1], transient.report
 
-    def runs(self, tolerance: float) -> Runs | None:
-        """The run from each entry on its own, or None if that would take too long."""
+    def runs(self, tolerance: float, budget: float) -> Runs | None:
+        """The run from each entry on its own, or None if that would take over `budget` seconds."""
         leaving = exit_rates(self._rates)
         rate = 1.02 * float(leaving.max()) or 1e-3 / self.delay
         seconds, size = squaring_cost(self._rates, rate * self.delay)
         dense = seconds * (1 + 2 * len(self.entries) / self._rates.size) if fits(2 * size) else math.inf
         if len(self.entries) == 1 or (len(self.entries) <= _FEW_ENTRIES and dense > 0.1):
             return self._one_by_one(tolerance)
-        affordable = dense > 0.02 and rounding_error(rate * self.delay) <= tolerance
-        if affordable and (runs := self._local(leaving, rate, min(dense, _LONGEST_SECONDS))):
+        affordable = dense > 0.02 and rounding_error(rate * self.delay) <= max(tolerance, _TIGHTEST)
+        if affordable and (runs := self._local(leaving, rate, min(dense, budget))):
             return runs
-        return self._dense() if dense <= _LONGEST_SECONDS else None
+        return self._dense() if dense <= budget else None
 
     def _one_by_one(self, tolerance: float) -> Runs:
         runs = [self.run(start, tolerance) for start in np.eye(len(self.entries))]
@@ -124,7 +124,8 @@ class Clock:
             return None
         first, window = poisson_weights(mean)
         chances = np.trim_zeros(np.pad(window * (window > 1e-305), (first, 0)), "b")
-        weights = np.stack([chances, np.append(np.cumsum(chances[:0:-1])[::-1], 0) / rate], axis=1)
+        tails = np.cumsum(chances[::-1])[::-1]
+        weights = np.stack([chances, np.append(tails[1:], 0) / rate, _FLOOR / tails], axis=1)
         rows = (*self._rates.arrays[:3], self._rates.values / rate)
         size = self._rates.size
         scratch = (np.full(size, -1), np.zeros((size, 4)), np.empty(size, np.int64))
@@ -157,7 +158,10 @@ class Clock:
 def _spread(
     rows: Rows, leaving: Floats, entry: int, weights: Floats, slots: Ints, table: Floats, states: Ints
 ) -> tuple[int, int]:
-    """Lists the `states` reached. Their rows of `table` hold the chance, its change, and two sums."""
+    """Lists the `states` reached. Their rows of `table` hold the chance, its change, and two sums.
+
+    Each step has a weight for each sum, and a floor below which a chance can no longer add to them.
+    """
     starts, targets, _, chances = rows
     states[0], slots[entry], reached, work = entry, 0, 1, 0
     table[0, 0], table[0, 1], table[0, 2], table[0, 3] = _LIFT, 0.0, 0.0, 0.0
@@ -165,7 +169,7 @@ def _spread(
         for slot in range(reached):
             state, here = states[slot], table[slot, 0]
             work += 1
-            if here < _FLOOR:
+            if here < weights[step, 2]:
                 continue
             table[slot, 2] += weights[step, 0] * here
             table[slot, 3] += weights[step, 1] * here

@@ -17,6 +17,7 @@ from petri.markov.classes import classify, reachable
 from petri.markov.clocks import Clock, ClockedChain, Runs, Sparse, as_rates
 from petri.markov.rates import Rates
 from petri.markov.report import Report
+from petri.markov.solvers.outcome import mention_rounding
 from petri.markov.steady import SteadyState, steady_state
 from petri.runtime.arrays import Flags, Floats, Ints
 from petri.runtime.progress import progress
@@ -24,7 +25,8 @@ from petri.runtime.progress import progress
 Edges = tuple[Any, Any, Any]  # arrays of sources, targets and values
 
 _METHOD = "Markov-regenerative"
-_MOST_ROUNDS = 150
+_QUICK_SECONDS, _LONGEST_SECONDS = 3.0, 600.0
+_MOST_ROUNDS = 100
 _MEMORY = 12
 _TINY = 1e-300
 _RESOLVED = 1e-270
@@ -75,6 +77,7 @@ def regenerative_steady_state(
         reports.append(part.report)
     method = max((report.method for report in reports), key=len)
     report = Report(method, sum(r.iterations for r in reports), max(r.error for r in reports))
+    mention_rounding(report, tolerance)
     return Regenerative(distribution, firings, len(sizes), report)
 
 
@@ -145,12 +148,24 @@ def _underflow() -> SolveError:
 
 
 def _irreducible(chain: ClockedChain, tolerance: float) -> Regenerative:
-    clocks, runs = chain.clocks(), []
+    clocks = chain.clocks()
+    if (runs := _runs(clocks, tolerance, _QUICK_SECONDS)) is not None:
+        return _embedded(chain, clocks, runs, tolerance)
+    try:
+        return _iterated(chain, clocks, tolerance)
+    except SolveError:
+        if runs := _runs(clocks, tolerance, _LONGEST_SECONDS):
+            return _embedded(chain, clocks, runs, tolerance)
+        raise
+
+
+def _runs(clocks: list[Clock], tolerance: float, budget: float) -> list[Runs] | None:
+    runs = []
     for clock in clocks:
-        if (run := clock.runs(tolerance / 5)) is None:
-            return _iterated(chain, clocks, tolerance)
+        if (run := clock.runs(tolerance / 5, budget)) is None:
+            return None
         runs.append(run)
-    return _embedded(chain, clocks, runs, tolerance)
+    return runs
 
 
 def _steady(matrix: Sparse, tolerance: float, previous: SteadyState | None = None) -> SteadyState:

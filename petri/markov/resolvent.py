@@ -31,6 +31,7 @@ from petri.runtime.progress import progress
 _RUNG = 4.0
 _LEAST_SOLVES = 80.0
 _UNDERFLOW = 1e-280
+_TIGHTEST = 1e-12
 _BATCH = 8
 # The orders of the derivatives that show how many rungs are smooth too.
 _ORDERS = np.array([2, 4, 6])
@@ -132,6 +133,8 @@ class Resolvent:
 
     def seconds(self, time: float) -> float:
         """What it is likely to cost to get to a time."""
+        if self._tolerance < _TIGHTEST:
+            return math.inf
         rungs = min(max(0, self._rung(time) + 1 - len(self._rungs)), 12)
         return (rungs + 2) * self.steps.seconds(2.5 * _LEAST_SOLVES)
 
@@ -143,15 +146,37 @@ class Resolvent:
             time = float(times[place])
             rate = self._rate_for(time)
             while True:
-                weights = unblurring(rate * time, self._order)[:3]
-                series = self._recorded(rate, weights.shape[1])
-                sums = (_spent(weights) / rate if spent else weights) @ series
-                (value, size), *errors = sums.reshape(3, 2, -1)
+                (value, size), *errors = self._sums(time, rate, spent=spent)
                 if self._accept(np.abs(errors).max(axis=0)[0], size):
                     answers[place] = np.clip(value, -np.abs(size), np.abs(size))
                     break
                 rate *= _RUNG
         return answers
+
+    def _sums(self, time: float, rate: float, *, spent: bool) -> Floats:
+        """An estimate and its two errors, for each reward and its absolute value: shape (3, 2, rewards)."""
+        weights = unblurring(rate * time, self._order)[:3]
+        series = self._recorded(rate, weights.shape[1])
+        sums: Floats = ((_spent(weights) / rate if spent else weights) @ series).reshape(3, 2, -1)
+        if not spent:
+            earlier, later = series[int(rate * time) :][:2, sums.shape[2] :]
+            rough = np.abs(sums[1:, 0]).max(axis=0) > self._tolerance / 4 * sums[0, 1] + _UNDERFLOW
+            # Elsewhere the reward has underflowed, or the steps are too long for its fall.
+            rough &= (later > _UNDERFLOW) & (later > earlier * max(0.8, 1 - 700 / (rate * time)))
+            for reward in np.flatnonzero(rough & (later < earlier)):
+                sums[:, :, reward] = self._tilted(time, rate, reward, later[reward] / earlier[reward])
+        return sums
+
+    def _tilted(self, time: float, rate: float, reward: np.intp, decay: float) -> Floats:
+        """The same for a reward that falls by a factor `decay` with each solve, as a far tail does.
+
+        Take out the exponential that does so: what is left is smooth, and is blurred as if the rate were γ/`decay`.
+        """
+        mean = rate * time / decay
+        weights = unblurring(mean, self._order)[:3]
+        series = self._recorded(rate, weights.shape[1])[:, reward :: len(self._rewards) // 2]
+        sums = weights * decay ** (int(mean) - np.arange(len(series))) @ series
+        return np.asarray(sums * math.exp(-mean * (1 - decay) - int(mean) * math.log(decay)))
 
     def vectors(self, time: float) -> Floats:
         """The distribution at a time, and the time spent in each state until then."""
@@ -171,7 +196,7 @@ class Resolvent:
         return np.asarray(np.maximum(values, 0) * np.array([[1.0], [time]]))
 
     def _accept(self, errors: Floats, sizes: Floats) -> bool:
-        if np.any(errors > self._tolerance / 4 * sizes + _UNDERFLOW):
+        if not np.all(errors <= self._tolerance / 4 * sizes + _UNDERFLOW):
             return False
         large = self._tolerance * sizes > 4 * _UNDERFLOW
         self._error = max(self._error, 1e-13, float(np.max(errors[large] / sizes[large], initial=0)))

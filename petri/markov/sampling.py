@@ -43,7 +43,7 @@ def _seeds(start: float, end: float, rate: float, states: int) -> Floats:
     growth = min(0.1, 3 / math.sqrt(states))
     unit = min(1 / rate, end / _LEAST_CELLS)
     # Near zero, curves are powers of t, and ratios of them can turn at any scale.
-    early = unit * 4.0 ** np.arange(-12, 0)
+    early = unit * 4.0 ** np.arange(-8, 0)
     middle = np.arange(0.25, 0.5 / growth, 0.25) ** 2 / rate
     low = max(start, middle[-1])
     count = math.ceil((math.log(end) - math.log(low)) / growth) + 1 if low < end else 0

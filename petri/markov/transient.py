@@ -166,7 +166,8 @@ class Transient:
                 f"time {time:g} is out of reach for this chain of {self._rates.size:,} states",
                 notes=[
                     f"it is {time * self._jumps.rate:.0e} times the shortest mean stay in a state, and the "
-                    "chain does not settle early; every method would take over an hour, or too much memory"
+                    "chain does not settle early; each method would take over an hour, too much memory, "
+                    "or more digits than a double has"
                 ],
                 hint="shorten the horizon, make the fastest transitions immediate, loosen --tolerance, "
                 "or estimate the measure with `petri simulate`",

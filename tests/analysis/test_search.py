@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from petri.analysis.search import crossing, extreme
+from petri.runtime.notices import collecting
 
 GRID = np.linspace(0, 10, 41)
 
@@ -79,6 +80,16 @@ def test_a_root_on_a_sample_or_at_a_tiny_time():
     assert when(lambda m: m > 0, lambda t: t - 2) == close(2)
     assert when(lambda m: m > 0, lambda t: t**3 - 1e-90) == close(1e-30)
     assert when(lambda m: m > 0, lambda t: t) == 0
+
+
+def test_a_crossing_that_rounding_decides_is_pointed_out():
+    with collecting(forward=False) as notices:
+        assert when(lambda m: m < 0, lambda t: np.exp(-9 * t) - 1e-30) == close(30 * math.log(10) / 9)
+        assert when(lambda m: m > 0, lambda t: np.floor(t * t) - 1.5) == close(math.sqrt(2))
+        assert when(lambda m: m < 0, lambda t: np.minimum(1, 3.3 / (t + 1)) - 1) == close(2.3)
+        assert not notices
+        when(lambda m: m <= 0, lambda t: (0.8 + np.exp(-9 * t)) - 0.8)
+    assert "within rounding" in notices[0]
 
 
 def test_undefined_at_zero():

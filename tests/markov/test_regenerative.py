@@ -30,7 +30,7 @@ def method(request, monkeypatch):
         monkeypatch.setattr(clocks, "squaring_cost", lambda rates, steps: (math.inf, 0))
         monkeypatch.setattr(clocks, "_FEW_ENTRIES", 0)
     elif request.param == "iterated":
-        monkeypatch.setattr(clocks.Clock, "runs", lambda self, tolerance: None)
+        monkeypatch.setattr(clocks.Clock, "runs", lambda self, tolerance, budget: None)
 
 
 def md1(load, room):

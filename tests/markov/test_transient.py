@@ -105,6 +105,17 @@ def test_implicit_steps_on_random_chains(seed):
 
 
 @pytest.mark.usefixtures("no_squaring")
+@pytest.mark.parametrize("tolerance", [1e-5, 1e-9, 1e-12])
+def test_implicit_steps_follow_a_tail_down(tolerance):
+    rates = side_by_side(chain(3, (0, 1, 1), (1, 2, 1)), chain(2, (0, 1, 1e9), (1, 0, 1e9)))
+    transient = Transient(rates, unit(6), np.array([[1.0, 1, 1, 1, 0, 0]]), tolerance)
+    times = np.array([1, 40, 300, 550, 2000, 1e30])
+    expected = (1 + times) * np.exp(-times)
+    np.testing.assert_allclose(transient.values(times)[:, 0], expected, rtol=tolerance, atol=1e-280)
+    assert transient.report.iterations < 200_000
+
+
+@pytest.mark.usefixtures("no_squaring")
 def test_implicit_steps_do_not_blur_an_oscillation_away():
     states = np.arange(60)
     ring = Rates.from_edges(60, states, (states + 1) % 60, np.full(60, 60.0))
