@@ -1,0 +1,27 @@
+"""Comparing estimates with known values."""
+
+import math
+
+import petri
+
+# In half-widths of a 95% interval: about 4.5 standard errors.
+REACH = 2.3
+
+
+def assert_near(estimates, truths, reach=REACH):
+    for name, truth in truths.items():
+        value, (low, high) = estimates[name], estimates.intervals[name]
+        if math.isinf(truth):
+            assert value == truth, f"{name} = {value}, not inf"
+        else:
+            slack = 1e-8 * abs(truth) + 1e-12
+            near = value - reach * (value - low) - slack <= truth <= value + reach * (high - value) + slack
+            assert near, f"{name} = {value} in ({low}, {high}), but the truth is {truth}"
+
+
+def simulated(text, truths=None, *, precision=0.02, seed=1, **options):
+    """The estimates of a model, held against some values or else against the numerical solution."""
+    model = petri.parse(text)
+    estimates = model.simulate(seed=seed, precision=precision, max_seconds=math.inf, **options)
+    assert_near(estimates, dict(model.solve()) if truths is None else truths)
+    return estimates
