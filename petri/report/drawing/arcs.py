@@ -4,13 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from petri.language import syntax
 from petri.language.expressions import Names
 from petri.language.instance import Instance
 from petri.net.expr import show
 from petri.report.drawing.outline import constant
-from petri.report.drawing.written import ranges, written
+from petri.report.drawing.written import written
+
+
+class _Factor(NamedTuple):
+    sign: str
+    text: str
+    compound: bool = False
 
 
 @dataclass(frozen=True)
@@ -18,13 +25,16 @@ class WrittenArc:
     place: syntax.Node
     names: Names | None  # None in a folded net, where no index has a value
     count: float = 1.0
-    factors: tuple[str, ...] = ()  # of the multiplicity, beside `count`
+    factors: tuple[_Factor, ...] = ()  # of the multiplicity, beside `count`
     conditions: tuple[str, ...] = ()
     reads: tuple[tuple[syntax.Node, Names | None], ...] = ()  # the expressions behind the factors and conditions
 
     def label(self, member: str = "") -> str:
-        factors = [show(self.count)] * (self.count != 1) + list(self.factors) + [member] * bool(member)
-        return " ".join(filter(None, [" * ".join(factors), *self.conditions]))
+        """In a folded net, it ends in the member of the family that the arc leads to."""
+        factors = [_Factor("*", show(self.count))] * (self.count != 1)
+        factors += [*self.factors, *[_Factor("*", member)] * bool(member)]
+        terms = [f"{f.sign} ({f.text})" if f.compound and len(factors) > 1 else f"{f.sign} {f.text}" for f in factors]
+        return " ".join([*terms, *self.conditions]).removeprefix("* ")
 
     def given(self, text: str, node: syntax.Node) -> WrittenArc:
         return replace(self, conditions=(*self.conditions, text), reads=(*self.reads, (node, self.names)))
@@ -56,7 +66,7 @@ def written_arcs(instance: Instance, arc: WrittenArc) -> Iterator[WrittenArc]:
 
 def _each(instance: Instance, arc: WrittenArc, node: syntax.Generator) -> list[WrittenArc]:
     if arc.names is None:
-        return [replace(arc.given(f"for {ranges(node.over)}", node.over), place=node.body)]
+        return [replace(arc.given(f"for {written(node.over)}", node.over), place=node.body)]
     parts, condition = [], node.over.condition
     for names, _ in instance.evaluator.iterate(node.over, arc.names):
         part = replace(arc, place=node.body, names=names)
@@ -69,11 +79,12 @@ def _each(instance: Instance, arc: WrittenArc, node: syntax.Generator) -> list[W
 
 def _multiplied(instance: Instance, arc: WrittenArc, node: syntax.Operation) -> WrittenArc:
     *factors, place = node.operands
-    factor = factors[0]
-    if len(factors) > 1:
-        factor = syntax.Operation(factors[0].span.to(factors[-1].span), tuple(factors), node.operators[:-1])
+    factor = syntax.Operation(node.span, tuple(factors), node.operators[:-1]) if len(factors) > 1 else factors[0]
     count = factor.value if isinstance(factor, syntax.Number) else constant(instance, factor, arc.names)
     if count is not None:
         return replace(arc, place=place, count=arc.count * count)
-    text = written(factor, instance, arc.names)
-    return replace(arc, place=place, factors=(*arc.factors, text), reads=(*arc.reads, (factor, arc.names)))
+    terms = [
+        _Factor(sign, written(each, instance, arc.names), isinstance(each, syntax.Operation | syntax.Conditional))
+        for sign, each in zip(("*", *node.operators), factors, strict=False)
+    ]
+    return replace(arc, place=place, factors=(*arc.factors, *terms), reads=(*arc.reads, (factor, arc.names)))

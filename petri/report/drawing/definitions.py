@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from petri.language import syntax
 from petri.language.instance import Instance
 from petri.language.problem import Problem, as_python
+from petri.net.expr import Fault
 from petri.report.drawing.outline import NotKnownError, is_constant
 from petri.report.drawing.written import heading, mentions, written
 from petri.report.tables import Table, show_cell
@@ -37,9 +38,10 @@ def _param(instance: Instance, node: syntax.Param) -> str:
         if is_constant(value := instance.value_of(node.name)):
             return f"{node.name} = {show_cell(as_python(value), _DIGITS)}"
     given = instance.settings.get(node.name, node.value)
-    if isinstance(given, syntax.Node):
-        return f"{node.name} = {written(given)}"
-    return f"{node.name} has no value" if instance.parent is None else f"{node.name} is set by each solve"
+    if isinstance(given, Fault):
+        return f"{node.name} {given.error.message}"
+    assert isinstance(given, syntax.Node)
+    return f"{node.name} = {written(given)}"
 
 
 def contents(problem: Problem) -> Table:

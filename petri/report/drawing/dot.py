@@ -9,6 +9,8 @@ from petri.report.drawing.marks import ACCENT, FAINT, PAPER, TINT
 from petri.report.drawing.symbols import BARS, MOST_DOTS, shade_colour
 from petri.report.tables import printable
 
+_ESCAPES = {"\\": "\\\\", '"': '\\"', "&": "&amp;"}
+_PIECE = 2000
 _STROKES: dict[Stroke, list[str]] = {
     "arc": [],
     "test": ["dir=both"],
@@ -20,7 +22,7 @@ _STROKES: dict[Stroke, list[str]] = {
 def dot_text(diagrams: Sequence[Diagram]) -> str:
     lines = [
         "digraph {",
-        '  graph [rankdir=LR, nodesep=0.7, ranksep=0.9, pad=0.3, fontname="Helvetica", labelloc=t, labeljust=l];',
+        '  graph [rankdir=LR, ranksep=0.6, fontname="Helvetica", fontsize=11, labelloc=t, labeljust=l];',
         '  node [fontname="Helvetica", fontsize=10];',
         f'  edge [fontname="Helvetica", fontsize=10, fontcolor="{ACCENT}", arrowsize=0.8];',
     ]
@@ -31,9 +33,9 @@ def dot_text(diagrams: Sequence[Diagram]) -> str:
 
 
 def _quoted(lines: Iterable[str], end: str = "\\n") -> str:
-    """Graphviz reads backslashes and entities in a label."""
-    escaped = (printable(line).replace("\\", "\\\\").replace('"', '\\"').replace("&", "&amp;") for line in lines)
-    return f'"{end.join(escaped)}"'
+    """Graphviz reads backslashes and entities in a label, and takes a long string only in pieces."""
+    letters = [_ESCAPES.get(letter, letter) for line in lines for letter in [*printable(line), end]][:-1]
+    return " + ".join(f'"{"".join(letters[k : k + _PIECE])}"' for k in range(0, max(1, len(letters)), _PIECE))
 
 
 def _statements(diagram: Diagram, prefix: str) -> Iterator[str]:
@@ -48,14 +50,21 @@ def _statements(diagram: Diagram, prefix: str) -> Iterator[str]:
 
 
 def _attributes(node: Node) -> str:
-    text, family = _quoted([node.name, *node.notes]), ", peripheries=2" * node.folded
+    family = ", peripheries=2" * node.folded
     if node.shape == "place":
         tokens = "•" * node.tokens if node.tokens <= MOST_DOTS else str(node.tokens)
-        return f'shape=circle, width=0.5, fixedsize=shape, label="{tokens}", xlabel={text}{family}'
+        return f"shape=circle, width=0.42, fixedsize=shape, label={_around(node, tokens)}{family}"
     if node.shape in BARS:
         thickness, fill = BARS[node.shape]
-        size = f"width={thickness / 72:.2f}, height=0.5, fixedsize=true"
-        return f'shape=box, {size}, style=filled, fillcolor="{fill}", label="", xlabel={text}{family}'
+        size = f"width={thickness / 72:.2f}, height=0.42, fixedsize=shape"
+        return f'shape=box, {size}, style=filled, fillcolor="{fill}", label={_around(node, "")}{family}'
     fill = {"state": shade_colour(node.shade), "submodel": TINT}.get(node.shape, PAPER)
     style = "filled" + ",rounded" * (node.shape != "submodel") + ",bold" * (node.shape == "state" and node.initial)
-    return f'shape=box, style="{style}", fillcolor="{fill}", label={text}{family}'
+    return f'shape=box, style="{style}", fillcolor="{fill}", label={_quoted([node.name, *node.notes])}{family}'
+
+
+def _around(node: Node, inside: str) -> str:
+    """The name above the shape and the notes below it, as one label for which Graphviz makes room."""
+    side, room = max(1, len(node.notes)), [" "] * (1 + node.folded)
+    above, below = [*[" "] * side, node.name][-side:], [*node.notes, " "][:side]
+    return _quoted([*above, *room, inside or " ", *room, *below])

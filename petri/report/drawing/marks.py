@@ -47,9 +47,6 @@ class Box(NamedTuple):
     def transposed(self) -> Box:
         return Box(self.top, self.left, self.bottom, self.right)
 
-    def holds(self, point: complex) -> bool:
-        return self.left < point.real < self.right and self.top < point.imag < self.bottom
-
 
 @dataclass(frozen=True)
 class Font:
@@ -137,12 +134,3 @@ def cornered(mark: Mark, corner: complex) -> Group:
 def straight(start: complex, end: complex) -> list[complex]:
     """The three points that continue a path in a line."""
     return [start + (end - start) / 3, end - (end - start) / 3, end]
-
-
-def samples(points: Sequence[complex], step: float = 4.0) -> Iterator[complex]:
-    """Points along a path, about `step` apart."""
-    for k in range(0, len(points) - 1, 3):
-        a, b, c, d = points[k : k + 4]
-        count = int((abs(b - a) + abs(c - b) + abs(d - c)) / step) + 1
-        for t in (n / count for n in range(count + 1)):
-            yield (1 - t) ** 3 * a + 3 * t * (1 - t) * ((1 - t) * b + t * c) + t**3 * d

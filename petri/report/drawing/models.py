@@ -15,7 +15,7 @@ from petri.report.drawing.nets import net_diagram
 from petri.report.drawing.outline import inner_outline, outline
 from petri.report.drawing.written import heading, mentions, written
 
-_BETWEEN = (syntax.Let, syntax.Function, syntax.Param)
+_BETWEEN = (syntax.Let, syntax.Function, syntax.Param, syntax.Measure)
 _OWN = (syntax.Place, syntax.Transition, syntax.Passage, syntax.Tagged)
 
 
@@ -35,13 +35,17 @@ def _diagrams(instance: Instance, title: str, seen: list[Instance]) -> Iterator[
     coupled = bool(scope.of_kind(syntax.Solve) or scope.of_kind(syntax.Fixpoint))
     if coupled:
         yield _couplings(instance, title)
-    if scope.of_kind(syntax.Place) or scope.of_kind(syntax.Transition):
+    if _net_parts(scope):
         yield net_diagram(instance, f"the net of {instance.name}" if coupled else title)
     solved = [scope.net_of(node) for node in scope.of_kind(syntax.Solve)]
     for net in dict.fromkeys([*solved, *scope.nets.values()]):
         if all(other.scope is not net for other in seen):
             seen.append(inner := inner_outline(net, _around(instance, net.parent), [instance]))
             yield from _diagrams(inner, f"net {net.name}", seen)
+
+
+def _net_parts(scope: Scope) -> list[syntax.Declaration]:
+    return [node for node in scope.declarations.values() if isinstance(node, syntax.Place | syntax.Transition)]
 
 
 def _around(instance: Instance, scope: Scope | None) -> Instance:
@@ -52,10 +56,9 @@ def _couplings(instance: Instance, title: str) -> Diagram:
     """A box for each `solve` and `fixpoint`, for the net itself and for the measures, and what each takes from whom."""
     scope = instance.scope
     parts = [node for node in scope.declarations.values() if isinstance(node, syntax.Solve | syntax.Fixpoint)]
-    own = [node for node in scope.declarations.values() if isinstance(node, syntax.Place | syntax.Transition)]
     boxes: list[tuple[Node, Sequence[syntax.Declaration]]] = [(_box(node), [node]) for node in parts]
     numbers: dict[syntax.Declaration, int] = {node: number for number, node in enumerate(parts)}
-    if own:
+    if own := _net_parts(scope):
         numbers |= {node: len(boxes) for node in scope.declarations.values() if isinstance(node, _OWN)}
         boxes.append((Node("submodel", f"the net of {instance.name}"), own))
     if measures := scope.of_kind(syntax.Measure):
@@ -63,15 +66,31 @@ def _couplings(instance: Instance, title: str) -> Diagram:
     nodes, edges = [node for node, _ in boxes], []
     for head, (_, declarations) in enumerate(boxes):
         taken: dict[int, list[str]] = {}
-        for source, members in mentions(declarations, scope, (*_BETWEEN, syntax.Measure)).items():
+        for source, members in _sources(declarations, scope, [scope]):
             if source in numbers:
                 taken.setdefault(numbers[source], []).extend(members if isinstance(source, syntax.Solve) else ())
         if own_measures := taken.pop(head, None):
             nodes[head] = replace(
-                nodes[head], notes=(*nodes[head].notes, f"its members share {', '.join(own_measures)}")
+                nodes[head], notes=(*nodes[head].notes, f"its members share {', '.join(dict.fromkeys(own_measures))}")
             )
-        edges += [Edge(tail, head, "arc", (", ".join(used),) if used else ()) for tail, used in taken.items()]
+        edges += [
+            Edge(tail, head, "arc", (", ".join(dict.fromkeys(used)),) if used else ()) for tail, used in taken.items()
+        ]
     return Diagram(title, tuple(nodes), tuple(edges), definitions=definitions(instance, parts))
+
+
+def _sources(
+    declarations: Sequence[syntax.Declaration], scope: Scope, seen: list[Scope]
+) -> Iterator[tuple[syntax.Declaration, list[str]]]:
+    """What declarations use, with the members used. A `solve` also uses what its net reads from outside."""
+    yield from mentions(declarations, scope, _BETWEEN).items()
+    for node in declarations:
+        if isinstance(node, syntax.Solve) and (net := scope.net_of(node)) not in seen:
+            seen.append(net)
+            inside = list(net.declarations.values())
+            yield from (
+                pair for pair in _sources(inside, net, seen) if net.declarations.get(pair[0].name) is not pair[0]
+            )
 
 
 def _box(node: syntax.Solve | syntax.Fixpoint) -> Node:

@@ -141,7 +141,9 @@ class _Builder:
         if arc.names is not None:
             return elements(self._instance.evaluator.value(arc.place, arc.names), "place", arc.place.span)
         return [
-            place for name in sorted(families_read(arc.place, self._instance.scope)) for place in self._places[name]
+            place
+            for name in sorted(families_read(arc.place, self._instance.scope))
+            for place in self._places.get(name, [])
         ]
 
     def _read(self, node: syntax.Node, names: Names | None) -> Iterator[int]:

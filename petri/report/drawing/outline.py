@@ -16,11 +16,11 @@ from petri.net.expr import Const, Expr, Fault
 
 
 class NotKnownError(ModelError):
-    """The value needs a solution, or a parameter that is not set."""
+    """The value needs a solution, or a parameter that is not set. The message says which, after the name."""
 
 
-def _not_known() -> NotKnownError:
-    return NotKnownError("this value is not known before the model is solved")
+def _passed() -> Fault:
+    return Fault(NotKnownError("is given by a solve"))
 
 
 class _Unsolved:
@@ -28,14 +28,18 @@ class _Unsolved:
 
     def number(self, expr: Expr) -> float:
         if not isinstance(expr, Const):
-            raise _not_known()
+            raise NotKnownError("needs a solution")
         return expr.value
 
     def unknown(self, name: str) -> float:
-        raise _not_known()
+        raise NotKnownError("needs a solution")
 
     def derive(self, name: str, scope: Scope, settings: Settings, parent: Instance | None) -> Instance:
-        unset = {param.name: Fault(_not_known()) for param in scope.of_kind(syntax.Param) if param.value is None}
+        unset = {
+            param.name: Fault(NotKnownError("has no value"))
+            for param in scope.of_kind(syntax.Param)
+            if param.value is None
+        }
         return Instance(name, scope, {**unset, **settings}, parent, self)
 
 
@@ -70,14 +74,14 @@ def inner_outline(scope: Scope, parent: Instance, users: Iterable[Instance]) -> 
                 try:
                     members = list(user.members(node).values())
                 except NotKnownError:
-                    uses.append({binding.name.name: Fault(_not_known()) for binding in node.bindings})
+                    uses.append({binding.name.name: _passed() for binding in node.bindings})
                 else:
                     uses += [{b.name.name: _given(user, b.value, names) for b in node.bindings} for names in members]
     settings: dict[str, Value] = {}
     for name in {name for use in uses for name in use}:
-        values = [use.get(name, Fault(_not_known())) for use in uses]
+        values = [use.get(name, _passed()) for use in uses]
         agreed = all(is_constant(value) and as_python(value) == as_python(values[0]) for value in values)
-        settings[name] = values[0] if agreed else Fault(_not_known())
+        settings[name] = values[0] if agreed else _passed()
     return parent.context.derive(scope.name, scope, settings, parent)
 
 
@@ -87,7 +91,7 @@ def _given(instance: Instance, node: syntax.Node, names: Names) -> Value:
         value = tuple(flatten(value)) if isinstance(value, Family) else value
         if is_constant(value):
             return value
-    return Fault(_not_known())
+    return _passed()
 
 
 def is_constant(value: Value) -> bool:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 
 from petri.errors import SolveError, UsageError
 from petri.runtime.files import output_file, write_text
+from petri.runtime.notices import collecting
 
 if TYPE_CHECKING:
     from petri.report.drawing.diagram import Diagram
@@ -51,7 +52,8 @@ class Picture:
                 f"and a picture holds {MOST_NODES:,} and {MOST_EDGES:,}",
                 hint="write repeated parts as families, which are folded; or write a .dot file, which has no limit",
             )
-        return page(self._diagrams)
+        with collecting():
+            return page(self._diagrams)
 
     def to_svg(self) -> str:
         from petri.report.drawing.svg import svg_text

@@ -22,12 +22,16 @@ def rankings(diagram: Diagram, nodes: Sequence[int], edges: Sequence[Edge]) -> l
     """Some different rankings, the cheapest first. The ends of an edge never share a rank."""
     if not edges:
         return [dict.fromkeys(nodes, 0)]
+    if diagram.nodes[nodes[0]].shape == "state":
+        # By distance from the start: along the edges, as states are numbered, or either way.
+        near = networkx.bfs_tree(networkx.Graph((edge.tail, edge.head) for edge in edges), nodes[0])
+        return [_compact(_tight(order, edges)) for order in (nodes, list(near))]
     flow = networkx.DiGraph()
     flow.add_nodes_from(nodes)
     flow.add_edges_from((edge.tail, edge.head) for edge in edges if edge.stroke == "arc")
     found: list[Ranks] = []
     for order in dict.fromkeys(map(tuple, _orders(diagram, flow))):
-        ranks = _relaxed(_tight(order, edges), edges)
+        ranks = _compact(_relaxed(_tight(order, edges), edges))
         found += [ranks] * (ranks not in found)
     return sorted(found, key=lambda ranks: cost(diagram, ranks, edges))
 
@@ -95,13 +99,14 @@ def _tight(order: Sequence[int], edges: Sequence[Edge]) -> Ranks:
         ends = position[edge.tail], position[edge.head]
         if edge.stroke == "arc" or parts[edge.tail] != parts[edge.head]:
             parts.union(edge.tail, edge.head)
-            links.append((*(sorted(ends) if edge.stroke == "arc" else ends), WEIGHTS[edge.stroke]))
+            first, second = sorted(ends) if edge.stroke == "arc" else ends
+            links.append((first, second, WEIGHTS[edge.stroke]))
     # Places and transitions take alternate ranks: a rank is twice an unknown, plus the node's side.
     graph = networkx.Graph((position[edge.tail], position[edge.head]) for edge in edges)
     step = 2 if networkx.is_bipartite(graph) else 1
     side = networkx.bipartite.color(graph) if step == 2 else dict.fromkeys(graph, 0)
     gaps = [(a, b, (1 + side[a] - side[b]) // step) for a, b, _ in links]
-    values = closest(len(order), [(a, b, weight) for a, b, weight in links], gaps)
+    values = closest(len(order), links, gaps)
     return {node: step * round(values[k]) + side[k] for k, node in enumerate(order)}
 
 
@@ -122,5 +127,9 @@ def _relaxed(ranks: Ranks, edges: Sequence[Edge]) -> Ranks:
             }
             best = min(costs, key=costs.__getitem__)
             moved, ranks[node] = moved or best != ranks[node], best
+    return ranks
+
+
+def _compact(ranks: Ranks) -> Ranks:
     used = {rank: k for k, rank in enumerate(sorted(set(ranks.values())))}
     return {node: used[rank] for node, rank in ranks.items()}

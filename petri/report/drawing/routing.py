@@ -8,18 +8,29 @@ from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from petri.report.drawing.diagram import Edge
 from petri.report.drawing.layers import Layers
-from petri.report.drawing.marks import Box, samples, straight
+from petri.report.drawing.marks import Box, straight
 from petri.report.drawing.spacing import spread
 from petri.report.drawing.symbols import ARROW, Symbol
 
 _PORT_GAP = 9.0
 _CLEARANCE, _NEAREST = 2.5, 5.0
-_NEIGHBOURS = 4
+_NEIGHBOURS, _STEP = 4, 3.0
 _SAFE = 4  # the caution of an end that stays level through its layer
 _STEEPEST = 1.5  # an arrow that meets a flat side more steeply would lie along it
+
+
+def samples(points: Sequence[complex]) -> NDArray[np.complex128]:
+    """Points along a path, a few pixels apart."""
+    pieces = []
+    for k in range(0, len(points) - 1, 3):
+        a, b, c, d = points[k : k + 4]
+        t = np.linspace(0, 1, int((abs(b - a) + abs(c - b) + abs(d - c)) / _STEP) + 2)
+        pieces.append((1 - t) ** 3 * a + 3 * t * (1 - t) * ((1 - t) * b + t * c) + t**3 * d)
+    return np.concatenate(pieces)
 
 
 class _End(NamedTuple):
@@ -39,7 +50,7 @@ class _Hop:
 
     def give_way(self) -> None:
         self.caution, self.points = next(self._choices)
-        line = np.array(list(samples(self.points)))
+        line = samples(self.points)
         self.along, self.across = np.maximum.accumulate(line.real), line.imag
 
     def meets(self, other: _Hop) -> bool:
@@ -88,7 +99,8 @@ class Router:
             group.sort(key=lambda item: item[0].imag)
             body, is_round = self._symbols[slot].body, self._symbols[slot].round
             limit = 0.8 * body.bottom if is_round else max(0.7 * body.bottom, body.bottom - 10)
-            wanted = [body.bottom * way.imag / abs(way) for way, _ in group]
+            is_panel = not is_round and body.width > 2 * _PORT_GAP
+            wanted = [way.imag * (1 if is_panel else body.bottom / abs(way)) for way, _ in group]
             for (_, edge), offset in zip(group, spread(wanted, _PORT_GAP, limit), strict=True):
                 reach = math.sqrt(body.right**2 - offset**2) if is_round else body.right
                 ports[edge, slot] = self._centres[slot] + complex(side * (reach + 0.6), offset)
@@ -167,4 +179,7 @@ class Router:
             for owner, box in self._obstacles[self._layers.slots[slot].layer]
             if owner != slot and box.top < bottom and box.bottom > top
         ]
-        return not near or not any(box.holds(point) for point in samples(hop) for box in near)
+        if not near:
+            return True
+        line, (lefts, tops, rights, bottoms) = samples(hop)[:, None], np.array(near).T
+        return not ((lefts < line.real) & (line.real < rights) & (tops < line.imag) & (line.imag < bottoms)).any()

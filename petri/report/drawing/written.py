@@ -35,9 +35,7 @@ def descendants(root: syntax.Node) -> Iterator[syntax.Node]:
 def written(node: syntax.Node, instance: Instance | None = None, names: Names | None = None) -> str:
     """The text of a node on one line. In a member of a family, what follows from the indices alone is worked out."""
     span, pieces, done = node.span, [], node.span.start
-    for part, text in sorted(
-        _worked_out(node, instance, names) if instance and names else (), key=lambda p: p[0].start
-    ):
+    for part, text in _worked_out(node, instance, names) if instance and names else ():
         pieces += [span.source.text[done : part.start], text]
         done = part.end
     return " ".join(_COMMENT.sub(" ", "".join([*pieces, span.source.text[done : span.end]])).split())
@@ -45,17 +43,22 @@ def written(node: syntax.Node, instance: Instance | None = None, names: Names | 
 
 def _worked_out(node: syntax.Node, instance: Instance, names: Names) -> Iterator[tuple[Span, str]]:
     if (value := _of_indices(node, instance, names)) is not None:
-        yield node.span, f"({show(value)})" if value < 0 else show(value)
+        yield _with_brackets(node.span), f"({show(value)})" if value < 0 else show(value)
     elif isinstance(node, syntax.Conditional) and (holds := _of_indices(node.condition, instance, names)) is not None:
-        branch = node.yes if holds else node.no
-        text, is_compound = written(branch, instance, names), isinstance(branch, syntax.Operation | syntax.Conditional)
-        yield node.span, f"({text})" if is_compound and node.span.start < node.condition.span.start else text
+        yield node.span, written(node.yes if holds else node.no, instance, names)
     elif names.local:
         if isinstance(node, syntax.Generator):
             rebound = {each.variable.name for each in node.over.ranges}
             names = Names(names.scope, {name: value for name, value in names.local.items() if name not in rebound})
         for part in _parts(node):
             yield from _worked_out(part, instance, names)
+
+
+def _with_brackets(span: Span) -> Span:
+    """With the brackets that group it, if there are any; those of a call stay."""
+    text, wider = span.source.text, Span(span.source, span.start - 1, span.end + 1)
+    grouped = text[wider.start : span.start] + text[span.end : wider.end] == "()"
+    return wider if grouped and not re.match(r"\w", text[wider.start - 1]) else span
 
 
 def _of_indices(node: syntax.Node, instance: Instance, names: Names) -> float | None:
@@ -72,11 +75,7 @@ def heading(node: syntax.Declaration) -> str:
     """A name with its ranges or its arguments."""
     if isinstance(node, syntax.Function):
         return f"{node.name}({', '.join(parameter.name for parameter in node.parameters)})"
-    return f"{node.name}[{ranges(node.family)}]" if node.family else node.name
-
-
-def ranges(over: syntax.Ranges) -> str:
-    return written(over).removeprefix("[").removesuffix("]") if over.span.text.startswith("[") else written(over)
+    return f"{node.name}[{written(node.family)}]" if node.family else node.name
 
 
 def mentions(
