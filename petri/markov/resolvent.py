@@ -23,7 +23,7 @@ from petri.markov.rates import NO_CODES, Rates
 from petri.markov.report import Report
 from petri.markov.solvers.dissection import dissect
 from petri.markov.solvers.frontal import Factors
-from petri.markov.solvers.fronts import Layout
+from petri.markov.solvers.layout import Layout
 from petri.runtime.arrays import Floats
 from petri.runtime.memory import fits
 from petri.runtime.notices import notice
