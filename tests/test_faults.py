@@ -1,5 +1,6 @@
 """Interrupts, full disks, closed pipes, odd terminals, and a kernel cache in trouble."""
 
+import contextlib
 import os
 import pty
 import resource
@@ -7,6 +8,7 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -30,6 +32,13 @@ def with_variables(**variables):
     return {**os.environ, **{name: str(value) for name, value in variables.items()}}
 
 
+def drain(terminal):
+    with contextlib.suppress(OSError):
+        while os.read(terminal, 4096):
+            pass
+    os.close(terminal)
+
+
 def on_a_terminal(*arguments, until):
     """A running command whose stderr is a terminal, once it has shown some text there."""
     ours, theirs = pty.openpty()
@@ -40,6 +49,7 @@ def on_a_terminal(*arguments, until):
     shown = b""
     while until not in shown:
         shown += os.read(ours, 4096)
+    threading.Thread(target=drain, args=[ours], daemon=True).start()
     return process
 
 
@@ -49,8 +59,8 @@ def on_a_terminal(*arguments, until):
         ("place p[i in 1..40] capacity 1 timed t[i in 1..40]: none -> p[i] rate 1", b"exploring"),
         (
             "place q[i in 1..4] capacity 25 timed a[i in 1..4]: none -> q[i] rate 1 / i "
-            "timed s[i in 1..4]: q[i] -> none rate 10^(2 - i) measure m = at(3000, E[#q])",
-            b"steps",
+            "timed s[i in 1..4]: q[i] -> none rate 1 measure m = at(300, E[#q])",
+            b"uniformisation",
         ),
     ],
     ids=["exploration", "uniformisation"],

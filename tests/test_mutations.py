@@ -59,7 +59,11 @@ def mutant(seed):
     tokens = list(draw.choice(MODELS))
     for _ in range(draw.choice([1, 1, 2, 3])):
         at, other = draw.randrange(len(tokens)), draw.choice(MODELS)
-        operands = [k for k, token in enumerate(tokens) if k and tokens[k - 1] in ["=", "(", "[", "+", "*", "/", ",", "rate", "mean"]]
+        operands = [
+            k
+            for k, token in enumerate(tokens)
+            if k and tokens[k - 1] in ["=", "(", "[", "+", "*", "/", ",", "rate", "mean"]
+        ]
         match draw.randrange(8):
             case 0:
                 del tokens[at]
@@ -69,9 +73,8 @@ def mutant(seed):
                 pool = tokens if kind(tokens[at]) == "name" else WORDS
                 tokens[at] = draw.choice([token for token in pool if kind(token) == kind(tokens[at])] or pool)
             case 4 | 5:
-                tokens[draw.choice([k for k, token in enumerate(tokens) if kind(token) == "number"] or [at])] = (
-                    draw.choice(VALUES)
-                )
+                numbers = [k for k, token in enumerate(tokens) if kind(token) == "number"]
+                tokens[draw.choice(numbers or [at])] = draw.choice(VALUES)
             case 6:
                 tokens[draw.choice(operands or [at])] = draw.choice([*VALUES, *filter(str.isidentifier, tokens)])
             case 7:

@@ -99,7 +99,11 @@ def _read_everything(analysis: Analysis) -> None:
 
 
 def _unused(scope: Scope, used: set[syntax.Declaration]) -> Iterator[syntax.Declaration]:
-    yield from (node for node in scope.declarations.values() if node not in used and not isinstance(node, _REPORTED))
+    for node in scope.declarations.values():
+        # An included file may offer definitions that this model has no use for.
+        offered = isinstance(node, syntax.Let | syntax.Function) and node.span.source is not scope.sources[0]
+        if node not in used and not offered and not isinstance(node, _REPORTED):
+            yield node
     for inner in scope.nets.values():
         yield from _unused(inner, used)
 
@@ -120,7 +124,8 @@ def _hidden_params(scope: Scope) -> Iterator[str]:
             given = {binding.name.name for binding in solve.bindings}
             for name in (param.name for param in net.of_kind(syntax.Param)):
                 if name in shared - given:
-                    yield f"{solve.span}: `{solve.name}` keeps the `{name}` of `{net.name}`; write `{name} = {name}` for the file's"
+                    advice = f"to follow the file's, add `{name} = {name}`"
+                    yield f"{solve.span}: `{solve.name}` keeps the `{name}` of `{net.name}`; {advice}"
 
 
 def _weighted(net: Net, weights: dict[int, int]) -> str:

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,11 +14,12 @@ import numpy as np
 from petri.analysis.context import Analysis
 from petri.analysis.selection import param_values, select, select_over_time, start
 from petri.analysis.workspace import Solve, Workspace
-from petri.errors import SolveError, UsageError, choices
+from petri.errors import ModelError, SolveError, UsageError, choices
 from petri.language import syntax
 from petri.language.problem import Problem, Selection, as_python
 from petri.language.values import RandomTime
-from petri.net.expr import show
+from petri.net.expr import show, walk
+from petri.net.statistics import Member
 from petri.runtime import limits
 from petri.runtime.arrays import Floats
 from petri.runtime.guard import guarded
@@ -40,9 +42,23 @@ class Run:
     phases: tuple[tuple[float, str], ...] = ()  # the start of each, and what it sets
 
 
+@contextmanager
+def _naming_settings(problem: Problem) -> Iterator[None]:
+    """An error in the model may be the doing of a value that was set from outside it."""
+    try:
+        yield
+    except ModelError as error:
+        given = {
+            name: v.span.text if isinstance(v, syntax.Node) else as_python(v) for name, v in problem.settings.items()
+        }
+        if not given:
+            raise
+        raise error.with_notes(f"with {', '.join(f'{name} = {value}' for name, value in given.items())}") from None
+
+
 def solve(problem: Problem, selection: Selection, workspace: Workspace) -> tuple[dict[str, float], Run]:
     workspace.solves.clear()
-    with guarded(), collecting() as notices:
+    with guarded(), _naming_settings(problem), collecting() as notices:
         analysis = start(problem, workspace)
         measures = select(analysis.instance, selection)
         analysis.measures.expect([measure.expr for measure in measures])
@@ -53,7 +69,7 @@ def solve(problem: Problem, selection: Selection, workspace: Workspace) -> tuple
 def transient(
     problem: Problem, selection: Selection, times: Floats, workspace: Workspace
 ) -> tuple[dict[str, Floats], Run]:
-    with guarded(), collecting() as notices:
+    with guarded(), _naming_settings(problem), collecting() as notices:
         analysis = start(problem, workspace)
         measures = select_over_time(analysis, selection)
         functions = [function for _, function in measures]
@@ -65,6 +81,9 @@ def transient(
                 notice(
                     f"`{name}` is undefined, as 0 / 0 is, at time {show(times[np.isnan(curve)][0])}; it is left empty"
                 )
+        for measure, _ in measures:
+            if any(isinstance(node, Member) for node in walk([measure.expr])):
+                notice(f"the passage or tagged time in `{measure.name}` is that of `petri solve`, whatever the time")
         descriptions = {measure.name: measure.description for measure, _ in measures}
         return curves, _run(analysis, descriptions, notices, phases_of(analysis))
 
@@ -86,7 +105,7 @@ def phases_of(analysis: Analysis) -> tuple[tuple[float, str], ...]:
 def distribution(
     problem: Problem, name: str, times: Floats | None, completed: bool, workspace: Workspace
 ) -> tuple[Floats, dict[str, Floats], Run]:
-    with guarded(), collecting() as notices:
+    with guarded(), _naming_settings(problem), collecting() as notices:
         analysis = start(problem, workspace)
         known = [
             n for n, node in problem.scope.declarations.items() if isinstance(node, syntax.Passage | syntax.Tagged)

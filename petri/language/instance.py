@@ -111,7 +111,7 @@ class Instance:
     def _export(self, value: Value, span: Span) -> Value:
         """A value for use in another net, where this one's markings mean nothing."""
         if isinstance(value, Element | RandomTime) or (isinstance(value, Expr) and value.marked):
-            hint = "pass a number, such as a measure, in through a parameter of the net"
+            hint = "pass a number in through a parameter of the net, or share the formula as `let f(n) = ...`"
             raise ModelError(f"`{span.text}` depends on the marking of another net", span, hint)
         return Const(self.context.number(value)) if isinstance(value, Expr) and value.measured else value
 

@@ -19,7 +19,7 @@ from petri.runtime.arrays import Flags, Floats, Ints
 from petri.runtime.memory import require_memory
 from petri.statespace import vanishing
 from petri.statespace.expansion import ENTRIES, FIRINGS, ROWS, Batch, expand
-from petri.statespace.markings import Layout, Markings, layout_for
+from petri.statespace.markings import Layout, Markings
 from petri.statespace.vanishing import Graph
 
 _LARGEST_BAND = 1 << 26
@@ -73,8 +73,10 @@ class Rows(NamedTuple):
 
 
 class Expander:
-    def __init__(self, program: Program, layout: Layout, rows: int = 256) -> None:
-        self.program, self.layout = program, layout
+    def __init__(
+        self, program: Program, layout: Layout, rows: int = 256, most_nodes: int = limits.VANISHING_MARKINGS
+    ) -> None:
+        self.program, self.layout, self._most_nodes = program, layout, most_nodes
         native, rules = program.native, len(program.wakes)
         records = np.empty(max(1, rules) * (layout.words + RECORD_MARKING), np.int64)
         self.graph = Graph(
@@ -146,7 +148,7 @@ class Expander:
         if status == vanishing.MORE_BATCH:
             self._grow_batch(2 * len(self.batch.rates))
         elif status == vanishing.MORE_NODES:
-            if len(graph.slot) >= limits.VANISHING_MARKINGS or graph.markings.nbytes > 1 << 27:
+            if len(graph.slot) >= self._most_nodes or graph.markings.nbytes > 1 << 27:
                 raise self._faulty(self._endless())
             self.graph = graph._replace(**self._graph_arrays(4 * len(graph.slot)))
         elif status == vanishing.MORE_BAND:
@@ -218,10 +220,3 @@ class Expander:
             "if it grows without end, give it a `capacity` or run `petri simulate`; if many immediate transitions "
             "are enabled at once, order them with priorities",
         )
-
-
-def roomy_rows(program: Program, tokens: Ints, mode: int) -> tuple[Expander, Rows]:
-    """The rows of a few markings, in a layout that no count of tokens outgrows."""
-    layout = layout_for(program.net, [limits.TOKENS] * len(program.net.places))
-    expander = Expander(program, layout, len(tokens))
-    return expander, expander.rows(Markings.pack(layout, len(tokens), tokens.T), mode)

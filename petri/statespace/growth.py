@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from petri.net.invariants import bounds
 from petri.runtime import limits
 from petri.runtime.arrays import Ints
 from petri.runtime.memory import available_memory, gigabytes
-from petri.statespace.expander import FaultyMarkingError, Program, roomy_rows
+from petri.statespace.expander import Expander, FaultyMarkingError, Program
 from petri.statespace.expansion import SUCCESSORS
+from petri.statespace.markings import Markings, layout_for
 from petri.statespace.store import Store
 from petri.statespace.trace import path_to
 
@@ -28,12 +30,14 @@ _SUSPECT_BYTES = 1_000_000_000
 _SMALL_BYTES = 32 << 20
 _SHARE_OF_MEMORY = 0.6  # the solver needs the rest
 _SAMPLE = 4096
+_PROBE_NODES = 1 << 14
 _BOUND_IT = "give it a `capacity`, or a guard or inhibitor that bounds it, or run `petri simulate`"
 
 
 class Watch:
     def __init__(self, program: Program, max_states: int | None) -> None:
         self._program, self._max_states = program, max_states
+        self._most_states = min(max_states or limits.STATES, limits.STATES)
         self._next_look, self._last_time = _FIRST_LOOK, time.monotonic()
         self._most_bytes: float | None = None
         self._earlier = np.array(program.net.initial_marking, np.int64)
@@ -41,12 +45,13 @@ class Watch:
     @property
     def pause_at(self) -> int:
         """The count of states past which `check` wants to be called."""
-        return min(self._next_look, self._max_states or limits.STATES, limits.STATES)
+        return min(self._next_look, self._most_states)
 
     def check(self, store: Store) -> None:
-        if store.states > min(self._max_states or limits.STATES, limits.STATES):
-            most = min(self._max_states or limits.STATES, limits.STATES)
-            raise self._too_large(store, f"the net has more than {most:,} states, the limit of --max-states")
+        if store.states > self._most_states:
+            raise self._too_large(
+                store, f"the net has more than {self._most_states:,} states, the limit of --max-states"
+            )
         if store.built == store.states:
             return
         if self._max_states is None and store.size_in_bytes > _SMALL_BYTES:
@@ -88,18 +93,23 @@ class Watch:
         gain = cycle[-1] - cycle[0]
         furthest = (limits.TOKENS // 2 - int(cycle.max())) // int(gain.max())
         rounds = [furthest >> shift for shift in range(max(furthest, 0).bit_length())]
-        counts = {(int(cycle[0, p]), int(gain[p])) for p in np.flatnonzero(gain)} | {
-            (int(cycle[0].sum()), int(gain.sum()))
-        }
+        counts = {(int(cycle[0, p]), int(gain[p])) for p in np.flatnonzero(gain)}
+        counts.add((int(cycle[0].sum()), int(gain.sum())))
         for constant in {int(c) for c in self._program.native.tape.constants if 1 < c < limits.TOKENS // 2}:
             for count, step in counts:
                 middle = (constant - count) // step
                 rounds += range(max(0, middle - 8), min(furthest, middle + 8))
-        return bool(rounds) and all(self._follows(cycle + k * gain) for k in rounds)
+        return bool(rounds) and all(self._follows(cycle + k * gain) for k in sorted(set(rounds)))
+
+    @cached_property
+    def _probe(self) -> Expander:
+        """Far-out markings need not be reachable, and can set off endless immediates; so this gives up early."""
+        net = self._program.net
+        return Expander(self._program, layout_for(net, [limits.TOKENS] * len(net.places)), most_nodes=_PROBE_NODES)
 
     def _follows(self, path: Ints) -> bool:
         try:
-            _, found = roomy_rows(self._program, path[:-1], SUCCESSORS)
+            found = self._probe.rows(Markings.pack(self._probe.layout, len(path) - 1, path[:-1].T), SUCCESSORS)
         except FaultyMarkingError:
             return False
         taken = (found.markings.tokens() == path[1:][found.rows]).all(axis=1)

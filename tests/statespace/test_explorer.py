@@ -104,6 +104,11 @@ def test_a_distant_bound_is_not_taken_for_none(bound):
     assert len(petri.parse(f"place q timed t: none -> q rate 1 {bound}").chain()) == 300001
 
 
+def test_a_place_that_an_immediate_bounds_is_not_taken_for_unbounded():
+    text = "place q timed t: none -> q rate 1 immediate drop: q -> none guard #q > 100000"
+    assert len(petri.parse(text).chain()) == 100001
+
+
 def test_the_limit_on_states_is_exact():
     model = petri.parse(GRID).with_params(n=9)
     assert len(model.chain(max_states=1000)) == 1000
