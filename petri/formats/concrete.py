@@ -130,7 +130,7 @@ def note_omissions(description: Description, instance: Instance) -> None:
     if names := [node.name for node in (*scope.of_kind(syntax.Solve), *scope.of_kind(syntax.Fixpoint))]:
         description.note("submodels and fixed points are replaced by their results: {}", *names)
     if names := [node.name for node in (*scope.of_kind(syntax.Passage), *scope.of_kind(syntax.Tagged))]:
-        description.note("passages and tagged customers are left out: {}", *names)
+        description.note("the declarations of passages and tagged customers are left out: {}", *names)
     for present, what in ((scope.assertions, "assert"), (scope.phases, "phase"), (scope.starts_steady, "start steady")):
         if present:
             description.note("statements of these kinds are left out: {}", what)

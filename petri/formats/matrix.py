@@ -20,10 +20,11 @@ def write_chain(process: Process, matrix: Path, table: Path) -> None:
     if len(process.space.program.net.places) > len(process.net.places):
         notice(f"the last columns of {table.name} count the clocks in the phases of each delay")
     comment = " The generator: entry (i, j) is the rate from state i to state j, and each row adds up to 0."
-    with output_file(matrix) as matrix_draft, output_file(table) as table_draft:
+    with output_file(matrix) as matrix_draft:
         with matrix_draft.open("wb") as file:
             mmwrite(file, generator, comment=comment, field="real", symmetry="general")
-        _write_states(process, table_draft)
+        with output_file(table) as table_draft:
+            _write_states(process, table_draft)
 
 
 def _write_states(process: Process, path: Path) -> None:

@@ -66,7 +66,8 @@ class _Reader:
         self._read = Expressions(net)
         net.transitions = [self._transition(index + 1) for index in range(counts[3])]
         net.serve_sources_singly()
-        self._records.finish(layers or 0)
+        if extra := self._records.finish(layers or 0):
+            net.note("lines after the last transition are ignored: {}", *extra)
         if definitions is None:
             net.note(f"there is no {path.stem}.def beside it, so it is read as having no definitions")
         else:

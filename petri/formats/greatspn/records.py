@@ -14,6 +14,7 @@ _HEADER = re.compile(r"^[^\S\n]*\|\s*?\n\s*f(?=[^\S\n])", re.MULTILINE)
 _INTEGER = re.compile(r"[-+−]?[0-9]{1,15}")
 # Some locales have left decimal commas in coordinates, where they do no harm.
 _COORDINATE = re.compile(r"[-+−]?[0-9.,]+([eE][-+]?[0-9]+)?|-?(?i:nan|inf(inity)?)")
+_FIELDS_OF_A_TRANSITION = 12
 _DAMAGED = "the file is damaged, or its counts do not match its lines; save it again from GreatSPN"
 
 
@@ -107,9 +108,11 @@ class Records:
         record.end()
         return count
 
-    def finish(self, layers: int) -> None:
-        """Only the names of the layers may follow the transitions."""
+    def finish(self, layers: int) -> list[str]:
+        """The lines after the transitions, other than the names of the layers."""
         lines = list(_LINE.finditer(self._source.text, self._position))
-        if len(lines) > layers:
-            span = Span(self._source, *lines[layers].span())
-            raise ModelError("the file goes on after the last transition that its header counts", span, _DAMAGED)
+        for line in lines:
+            if len(line[0].split()) >= _FIELDS_OF_A_TRANSITION:
+                span = Span(self._source, *line.span())
+                raise ModelError("the file goes on after the last transition that its header counts", span, _DAMAGED)
+        return [line[0] for line in lines[layers:]]

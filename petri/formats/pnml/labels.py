@@ -22,8 +22,9 @@ _REFUSED = (
 )
 _DRAWING = frozenset(("graphics", "name", "label", "labels", "orientation", "arcpath", "spline", "description"))
 _ATTRIBUTES = frozenset(("id", "name", "type", "source", "target", "ref", "invisible", "schemaLocation", "x", "y"))
-# What ProM, the Model Checking Contest and PIPE store has no bearing on behaviour, or is read elsewhere.
-_KNOWN_TOOLS = frozenset((OWN_TOOL, STOCHASTIC_TOOL, "ProM", "nupn", "PIPE"))
+# What these tools store has no bearing on behaviour, or is read elsewhere.
+_KNOWN_TOOLS = frozenset((OWN_TOOL, STOCHASTIC_TOOL, "ProM", "nupn"))
+_PIPE_ATTRIBUTES = ("tool", "version", "rateDefinition", "markingDefinition")
 _WOPED_TIMING = {"time": "0", "probability": "1"}
 
 
@@ -33,7 +34,12 @@ def label(node: Element, *tags: str) -> str | None:
     if element is None:
         return None
     inner = element.child("text") or element.child("value")
-    return inner.text if inner else element.get("value", element.text)
+    text = inner.text if inner else element.get("value") or element.get("text") or element.text
+    strange = [child for child in element.children if child.tag not in ("graphics", "toolspecific", "text", "value")]
+    if not text and element.tag != "name" and (strange := [*strange, *(inner.children if inner else ())]):
+        message = f"this `<{element.tag}>` keeps its value in `<{strange[0].tag}>`, which is not read"
+        raise ModelError(message, strange[0].span, "put the value in `<text>`")
+    return text
 
 
 def title(node: Element) -> str:
@@ -82,5 +88,9 @@ def _note_tool(net: Description, block: Element) -> None:
                 raise ModelError("WoPeD's subprocesses are not read", child.span, "draw the process as one flat net")
             if child.tag in _WOPED_TIMING and child.text.removesuffix(".0") != _WOPED_TIMING[child.tag]:
                 net.note("WoPeD's service times and branching probabilities are not used")
+    elif tool == "PIPE":
+        unknown = [f"{key}=" for key in block.attributes if key not in _PIPE_ATTRIBUTES]
+        if unknown := [*unknown, *(f"<{child.tag}>" for child in block.children)]:
+            net.note("unknown parts of the file are ignored: {}", *unknown)
     elif tool not in _KNOWN_TOOLS:
         net.note("what these tools keep in `<toolspecific>` is ignored: {}", tool)

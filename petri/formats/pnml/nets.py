@@ -14,7 +14,7 @@ from petri.formats.pnml.standard import Standard
 _REFERENCES = ("referencePlace", "referenceTransition")
 _NODES = ("place", "transition", "arc", "page", *_REFERENCES)
 _ARC_KINDS = (
-    dict.fromkeys(("", "normal", "regular"), "normal")
+    dict.fromkeys(("", "normal", "regular", "ordinary"), "normal")
     | dict.fromkeys(("inhibitor", "inhibition"), "inhibitor")
     | dict.fromkeys(("read", "test"), "read")
     | {"reset": "reset"}

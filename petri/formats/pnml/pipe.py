@@ -71,7 +71,7 @@ class Pipe(Dialect):
             raise TermError(f"the net has {listing([self._colour, colour])} tokens, and coloured nets are not read")
 
     def _count(self, text: str, subject: str, node: Element) -> Term:
-        """`3`, `Default,3` or `Red,1,Blue,0`. A count on an arc may be an expression, which PIPE cuts to a whole number."""
+        """`3`, `Default,3` or `Red,1,Blue,0`. A count may be an expression, which PIPE cuts to a whole number."""
         parts = [part.strip() for part in _COMMA.split(text)]
         if len(parts) == 1 or len(parts) % 2 or re.fullmatch(NUMBER, parts[0]):
             count = self._expression(text, subject, node)
@@ -106,7 +106,9 @@ class Pipe(Dialect):
             place.capacity = capacity
 
     def multiplicity(self, arc: Element, subject: str) -> Term:
-        return self._count(label(arc, "inscription") or "1", subject, arc)
+        if (text := label(arc, "inscription")) == "":
+            self.net.note("an arc with an empty inscription is taken to have the weight 1")
+        return self._count(text or "1", subject, arc)
 
     def threshold(self, arc: Element, subject: str) -> Term:
         text = label(arc, "inscription") or "1"
@@ -114,7 +116,7 @@ class Pipe(Dialect):
         if label(arc, "type") == "inhibition" or not self._has_classes:
             if not plain and not self._from_storm:
                 self.net.note("an inhibitor arc's weight counts, as in PIPE 2; later versions ignore it")
-            return self.multiplicity(arc, subject)
+            return self._count(text, subject, arc)
         if not plain:
             self.net.note("an inhibitor arc's weight is ignored, as in PIPE 3 and later: one token inhibits")
         return terms.ONE
