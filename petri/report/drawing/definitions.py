@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from petri.language import syntax
 from petri.language.instance import Instance
@@ -16,9 +16,12 @@ from petri.report.tables import Table, show_cell
 _DIGITS, _NAMES = 8, 12
 
 
-def definitions(instance: Instance, declarations: Iterable[syntax.Declaration]) -> tuple[tuple[str, str], ...]:
+def definitions(
+    instance: Instance, roots: Sequence[syntax.Node], *, everything: bool = False
+) -> tuple[tuple[str, str], ...]:
     """Each as a line of text and a description, in the order of the file, the parameters first."""
-    used = mentions(declarations, instance.scope, (syntax.Let, syntax.Function))
+    used = mentions(roots, instance.scope, (syntax.Let, syntax.Function))
+    used |= {node: [] for node in instance.scope.declarations.values() if everything}
     params, lets = [], []
     home: Instance | None = instance
     while home is not None:

@@ -18,7 +18,7 @@ from petri.report.tables import printable
 FAMILY = "DejaVu Sans"
 _LEADING, _EM = 1.25, 100
 _LONGEST_WORD = 44
-_BEFORE_JOINT = re.compile(r" (?=(?:and|or|if|unless|for|\?|:) )|(?<=,) ")
+_BEFORE_JOINT = re.compile(r" (?=(?:and|or|if|unless|for|\?|:) )|(?<=,) (?![^\[]{0,12}\])")
 
 
 @functools.cache

@@ -23,7 +23,8 @@ def model_diagrams(problem: Problem) -> list[Diagram]:
     instance = outline(problem)
     diagrams = list(_diagrams(instance, instance.name, [instance]))
     if not diagrams:
-        return [Diagram(instance.name, remarks=("It has no places, transitions or submodels.",))]
+        declared = definitions(instance, (), everything=True)
+        diagrams = [Diagram(instance.name, (), (), ("It has no places, transitions or submodels.",), declared)]
     first = problem.file.sources[0].text.partition("\n")[0]
     if problem.net is None and first.startswith("//") and (summary := first.lstrip("/").strip()):
         diagrams[0] = replace(diagrams[0], remarks=(summary, *diagrams[0].remarks))

@@ -31,7 +31,9 @@ def net_diagram(instance: Instance, title: str) -> Diagram:
         _ = instance.net  # a wrong net is reported, and not drawn
     declarations = [*instance.scope.of_kind(syntax.Place), *instance.scope.of_kind(syntax.Transition)]
     diagram = _written_out(instance, declarations) or _Builder(instance, folded=True).diagram()
-    return replace(diagram, title=title, definitions=definitions(instance, declarations))
+    phases = tuple((written(phase), "") for phase in instance.scope.phases)
+    used = definitions(instance, [*declarations, *instance.scope.phases])
+    return replace(diagram, title=title, definitions=(*used, *phases))
 
 
 def _written_out(instance: Instance, declarations: Sequence[syntax.Declaration]) -> Diagram | None:

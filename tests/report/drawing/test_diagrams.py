@@ -181,6 +181,13 @@ def test_nothing_is_solved(name, monkeypatch):
     assert diagrams(petri.load(name))[0].title == name
 
 
+def test_phases_and_the_definitions_of_a_library_are_listed():
+    (diagram,) = diagrams("param a = 1  param b = 9  place p = a  phase 5: a = b")
+    assert [text for text, _ in diagram.definitions] == ["a = 1", "b = 9", "phase 5: a = b"]
+    (diagram,) = diagrams("let twice(x) = 2 * x  param a = twice(4)")
+    assert [text for text, _ in diagram.definitions] == ["a = 8", "twice(x) = 2 * x"]
+
+
 def test_a_wrong_net_is_reported():
     with pytest.raises(petri.ModelError, match="more than its capacity"):
         petri.parse("place p = 3 capacity 2").draw()
