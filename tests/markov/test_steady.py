@@ -11,6 +11,7 @@ from petri.markov.steady import steady_state
 from petri.runtime.notices import collecting
 from tests.support.steady_chains import (
     ELIMINATIONS,
+    ITERATIONS,
     METHODS,
     at_first,
     birth_death,
@@ -92,9 +93,13 @@ def test_cycles_in_either_direction_do_not_stop_an_iteration(name):
     rates, expected = ring(np.arange(1.0, 13))
     assert error_of((rates, expected), name) < 1e-9
     backwards = Rates.from_edges(12, 11 - rates.sources(), 11 - rates.targets, rates.edge_rates())
-    with only(name):
-        start = steady_state(Rates(*backwards.arrays[:3], np.ones(12)), at_first(12), 1e-9)
+    # From a cold start the flows of a ring are right at once, so the start is that of other rates.
+    start = solve(Rates(*backwards.arrays[:3], np.ones(12)), name)
     assert error_of((backwards, expected[::-1]), previous=start) < 1e-9
+
+
+def test_fronts_that_are_large_enough_for_blas_and_two_threads():
+    assert error_of(jackson(45, [1.1, 3, 0.8]), frontal.NAME) < 1e-13
 
 
 @pytest.mark.parametrize("names", [(), (frontal.NAME,), (reversible.NAME,)])
@@ -146,13 +151,15 @@ def test_nearly_decomposable_chains_are_never_wrong(kind, tolerance):
     assert error_of(chain, frontal.NAME) < 1e-12
 
 
-@pytest.mark.parametrize("names", [(seidel.NAME,), (multilevel.NAME,)])
-def test_a_warm_start_does_not_hide_a_change_in_a_weak_link(names):
-    def chain(repair):
-        return independent(jackson(8, [1, 2, 3]), queue(2, 1e-14 / repair, repair))
-
-    previous = solve(independent(jackson(8, [1, 2, 3]), queue(2, 1))[0], *names)
-    assert right_or_refused(chain(1.00001e-14), previous=previous)
+@pytest.mark.parametrize("name", ITERATIONS)
+def test_a_warm_start_does_not_hide_a_change_in_a_weak_link(name):
+    previous = solve(independent(jackson(8, [1, 2, 3]), queue(2, 1))[0], name)
+    weak = independent(jackson(8, [1, 2, 3]), queue(2, 1 + 1e-7, 1e-14))
+    if name == seidel.NAME:
+        with pytest.raises(SolveError, match="too weakly linked"):
+            error_of(weak, previous=previous)
+    else:
+        assert error_of(weak, previous=previous) < 1e-9
 
 
 @pytest.mark.parametrize("name", METHODS)

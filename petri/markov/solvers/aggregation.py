@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from petri.markov.graph import UNSEEN, spans
-from petri.markov.solvers.wide import Wides, narrow, over, plus, times
+from petri.markov.solvers.wide import Wides, narrow, over, plus, plus_product, times
 from petri.runtime.arrays import Ints, States
 from petri.runtime.kernel import kernel
 
@@ -33,7 +33,7 @@ def _relax(columns: _Columns, exits: Wides, vector: Wides, first: int, end: int,
     for state in range(first, end, step):
         inflow = 0j
         for edge in range(np.uint64(starts[state]), np.uint64(starts[state + 1])):
-            inflow = plus(inflow, times(vector[sources[edge]], rates[edge]))
+            inflow = plus_product(inflow, vector[sources[edge]], rates[edge])
         vector[state] = over(inflow, exits[state])
 
 
@@ -94,7 +94,7 @@ def _restrict(columns: _Columns, vector: Wides, slots: States, flows: Wides, fir
     for edge in range(np.uint64(starts[first]), np.uint64(starts[end])):
         slot = slots[edge]
         if slot != UNSEEN:
-            flows[slot] = plus(flows[slot], times(vector[sources[edge]], rates[edge]))
+            flows[slot] = plus_product(flows[slot], vector[sources[edge]], rates[edge])
 
 
 @kernel

@@ -12,14 +12,14 @@ import numpy as np
 
 from petri.markov.graph import positions, rate_of, spans
 from petri.markov.rates import Rates, Rows
-from petri.markov.solvers.wide import Wides, over, plus, times, wide
+from petri.markov.solvers.wide import Wides, over, plus, plus_product, times, wide
 from petri.runtime.arrays import Flags, Ints, States
 from petri.runtime.kernel import kernel
 from petri.runtime.memory import require_memory
 from petri.runtime.progress import progress
 
 NAME = "band elimination"
-SECONDS_PER_STEP = 2.5e-9
+SECONDS_PER_STEP = 4e-9
 _WORK_PER_CALL = 50_000_000
 # The order of the states, their positions in it, where blocks start, each row's first column and first entry.
 _Shape = tuple[States, States, Ints, States, Ints]
@@ -64,10 +64,11 @@ def _factor(rows: Rows, shape: _Shape, entries: Wides, block: int, first: int, e
         for earlier in range(np.int64(low[row]), row):
             rate = entries[base + earlier]
             if rate.real > 0:
-                other, last = offsets[earlier] - low[earlier], offsets[earlier + 1] - 1
-                for source in range(other + earlier + 1, last + 1):
-                    slot = source - other + base if source < last else leak
-                    entries[slot] = plus(entries[slot], times(rate, entries[source]))
+                jumps = entries[offsets[earlier] - low[earlier] + earlier + 1 : offsets[earlier + 1] - 1]
+                into = entries[base + earlier + 1 :]
+                for column in range(len(jumps)):
+                    into[column] = plus_product(into[column], rate, jumps[column])
+                entries[leak] = plus(entries[leak], times(rate, entries[offsets[earlier + 1] - 1]))
         pivot = 0j
         for slot in range(base + row + 1, leak + 1):
             pivot = plus(pivot, entries[slot])

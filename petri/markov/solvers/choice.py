@@ -26,7 +26,7 @@ from petri.markov.solvers.wide import Wides
 from petri.runtime.arrays import Floats
 
 # A band that costs less is taken without a look at the others, whose kernels then need no compiling.
-TRIFLING_SECONDS = 0.02
+TRIFLING_SECONDS = 0.04
 _SMALL = 100_000
 
 _only: ContextVar[tuple[str, ...]] = ContextVar("methods", default=())

@@ -103,7 +103,7 @@ class BandElimination(Method):
 
     def try_order(self, rates: Rates, order: States) -> None:
         shape = band.Band(rates, order, np.array([0, self._size]))
-        cost = band.SECONDS_PER_STEP * float(shape.work[-1]) + 5e-10 * shape.bytes
+        cost = band.SECONDS_PER_STEP * float(shape.work[-1]) + 1e-9 * shape.bytes
         if not self.prepared or cost < self.cost:
             self._shape, self.cost, self.prepared = shape, cost, True
 

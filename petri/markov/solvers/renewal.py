@@ -31,11 +31,13 @@ class Renewal:
         return self._occupancy(self._rates, initial, tolerance)
 
     def right(self, reward: Wides, tolerance: float) -> Solution:
+        fresh = self._reversal is None
         self._reversal = self._reversal or self._reverse(tolerance / 10)
         backwards, (weights, first) = self._reversal
-        weighted, second = self._occupancy(backwards, product(reward, weights), tolerance / 2)
-        report = Report(second.method, first.iterations + second.iterations, 5 * first.error + second.error)
-        return Solution(quotient(weighted, weights), report)
+        weighted, second = self._occupancy(backwards, product(reward, weights)[::-1].copy(), tolerance / 2)
+        iterations = fresh * first.iterations + second.iterations
+        report = Report(second.method, iterations, 5 * first.error + second.error)
+        return Solution(quotient(weighted[::-1].copy(), weights), report)
 
     def _occupancy(self, rates: Rates, initial: Wides, tolerance: float) -> Solution:
         unit = largest(initial)
@@ -49,7 +51,10 @@ class Renewal:
         return Solution(product(quotient(vector[:-1], vector[-1]), unit), report)
 
     def _reverse(self, tolerance: float) -> tuple[Rates, Solution]:
-        """The chain that is started once in every state, run backwards; and its occupancy."""
+        """The chain that is started in every state, run backwards; and its occupancy.
+
+        Its states are numbered backwards too, so that sweeps still go with the flow.
+        """
         size = self._rates.size - 1
         initial = widened(exit_rates(self._rates)[:size])
         weights = self.left(initial, tolerance)
@@ -61,6 +66,6 @@ class Renewal:
         values = np.insert(values, starts[1:], narrowed(quotient(initial, weights.vector)))
         if values.min() < 1e-300:
             raise Unsolved("the solution spans more than the range of a double")
-        starts = starts + np.arange(size + 1)
-        targets = np.insert(sources, columns.starts[1 : size + 1], size)
-        return Rates(np.append(starts, starts[-1]), targets, NO_CODES, values), weights
+        targets = np.insert(size - 1 - sources, starts[1:], size)
+        starts = len(targets) - (starts + np.arange(size + 1))[::-1]
+        return Rates(np.append(starts, starts[-1]), targets[::-1].copy(), NO_CODES, values[::-1].copy()), weights

@@ -26,7 +26,7 @@ from petri.runtime.threads import cores, in_parallel
 NAME = "Gauss-Seidel"
 _DEPTH = 6
 # The sweeps of a round. One keeps a little of the old value, or mass could circle a cycle for ever.
-_KEPT = (0.0, 0.03)
+_KEPT = (0.0, 0.02)
 _MOST_THREADS = 8
 _MOST_SWEEPS = 50_000
 # Values start high, to leave room for 490 orders of magnitude below.
@@ -141,15 +141,24 @@ def _iterate(sweeper: _Sweeper, tolerance: float, budget: float) -> Report:
                     raise TooSlow(f"after {sweeps:,} sweeps, probabilities still change by {change:.0e}")
 
 
+def _converge(sweeper: _Sweeper, tolerance: float, budget: float) -> Report:
+    """Iterate until sets of states are in balance too, with a margin, as imbalances add up along a path."""
+    sweeps = 0
+    for goal in (tolerance, tolerance / 100):
+        report = _iterate(sweeper, goal, budget)
+        sweeper.check_range()
+        sweeps, worst = sweeps + report.iterations, imbalance(sweeper.columns, sweeper.vector)
+        if worst <= max(tolerance / 10, ROUNDING_LIMIT / 100):
+            return Report(NAME, sweeps, max(report.error, worst))
+        if worst > 10 * tolerance:
+            break
+    raise Unsolved("the chain has parts that are too weakly linked for it")
+
+
 def stationary(rates: Rates, tolerance: float, guess: Floats | None, budget: float = math.inf) -> Solution:
     """Gives up once it expects to need more than `budget` further sweeps."""
     sweeper = _Sweeper(rates, guess)
-    report = _iterate(sweeper, tolerance, budget)
-    sweeper.check_range()
-    columns, vector = sweeper.columns, sweeper.vector
+    report = _converge(sweeper, tolerance, budget)
+    vector = sweeper.vector
     del sweeper
-    worst = imbalance(columns, vector)
-    if not worst <= max(tolerance, ROUNDING_LIMIT):
-        raise Unsolved("the chain has parts that are too weakly linked for it")
-    del columns
-    return Solution(widened(vector), Report(NAME, report.iterations, max(report.error, worst)))
+    return Solution(widened(vector), report)

@@ -64,6 +64,14 @@ def plus(a: complex, b: complex) -> complex:
     return _normal(a.real + b.real * _DOWN, a.imag) if a.imag - b.imag == 1 else a
 
 
+@inline
+def plus_product(total: complex, a: complex, b: complex) -> complex:
+    mantissa = total.real + a.real * b.real
+    if total.imag == a.imag + b.imag and _LOW <= mantissa < _HIGH:
+        return complex(mantissa, total.imag)
+    return plus(total, times(a, b))
+
+
 @kernel
 def _widen(values: Floats, wides: Wides) -> None:
     for index in range(len(values)):
