@@ -4,6 +4,7 @@ import math
 
 from numba.cpython.unsafe.numbers import trailing_zeros
 
+from petri.native.frame import FAULT as FAULT_SITE
 from petri.runtime.intrinsics import call_native
 from petri.runtime.kernel import inline, kernel
 from petri.simulation.agenda import (
@@ -43,6 +44,8 @@ from petri.simulation.records import (
     Record,
 )
 from petri.simulation.views import address_in, viewed
+
+_MOST_TOKENS = 1 << 48  # sums of them are still exact as doubles
 
 
 @inline
@@ -204,9 +207,7 @@ def _pass_mark(machine: Machine, crowd: Crowd, dead: bool) -> int:
     mark = machine.marks[run.mark]
     run.mark += 1
     run.work += 1
-    if mark.action == RECORD:
-        _record(machine)
-    elif mark.action == BEGIN:
+    if mark.action == BEGIN:
         run.watching = run.admitting = 1
     elif mark.action == PHASE:
         _begin_epoch(machine, mark.argument, mark.frame)
@@ -222,17 +223,20 @@ def _pass_mark(machine: Machine, crowd: Crowd, dead: bool) -> int:
 
 @inline
 def _wait(machine: Machine, level: Record) -> tuple[int, int]:
-    """Let time pass until a rule fires, and return it and its clock; or until the next mark, and return NONE."""
+    """Let time pass until a rule fires, and return it and its clock; or until a mark but RECORD, and return NONE."""
     run, rate, index = machine.run[0], machine.rates[level.first + 1], NONE
     when = run.now + exponential(machine.random) / rate if rate > 0 else math.inf
     if level.clocks:
         winner = machine.members[level.winners + 1]
         if machine.items[winner].due + level.lag <= when:
             index, when = winner, max(run.now, machine.items[winner].due + level.lag)
-    marked = run.origin + machine.marks[run.mark].time
-    frozen = level.below
+    before, frozen, marked = run.now, level.below, run.origin + machine.marks[run.mark].time
+    while when > marked and machine.marks[run.mark].action == RECORD:
+        run.now, run.mark, run.work = marked, run.mark + 1, run.work + 1
+        _record(machine)
+        marked = run.origin + machine.marks[run.mark].time
     while frozen != NONE:
-        machine.levels[frozen].lag += min(when, marked) - run.now
+        machine.levels[frozen].lag += min(when, marked) - before
         frozen = machine.levels[frozen].below
     run.now = min(when, marked)
     if when > marked:
@@ -263,6 +267,9 @@ def _fire(machine: Machine, crowd: Crowd, index: int, clock: int) -> int:
     for at in range(plan.changes, plan.changes_end, 2):
         if lists[at + 1]:
             _change(machine, lists[at], lists[at + 1])
+            if machine.marking[lists[at]] > _MOST_TOKENS:
+                machine.frames[run.frame + FAULT_SITE] = -1 - lists[at]
+                return FAULT
     item.firings += 1
     run.fired, run.fired_at, run.work = index, run.now, run.work + 1
     if plan.moves < plan.moves_end:

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from petri.analysis.context import Analysis
-from petri.errors import ModelError, PetriError, SolveError
+from petri.errors import ModelError, PetriError
 from petri.net.algebra import CONDITIONS
 from petri.net.evaluation import evaluate
 from petri.net.expr import Apply, Check, Const, Expr, Fault, Tokens, show, walk
@@ -27,7 +27,7 @@ from petri.simulation.longrun import LongRun
 from petri.simulation.members import RULE_OF_THREE, Members
 from petri.simulation.searching import certainty, crossing, extreme, search_grid
 from petri.simulation.spread import WIDTH, Spread, admitted, derived, operate
-from petri.simulation.terms import Term, terms_of
+from petri.simulation.terms import NotSimulableError, Term, terms_of
 
 Limits = tuple[float, float]
 
@@ -67,9 +67,13 @@ class Estimator:
         return self._long_run if self._analysis.instance.scope.starts_steady else None
 
     @cached_property
+    def _epochs(self) -> list[Rules]:
+        return [self._rules, *(Rules(epoch.instance.net) for epoch in self._analysis.checked_epochs()[1:])]
+
+    @cached_property
     def _timeline(self) -> Timeline:
-        phases = [(epoch.start, Rules(epoch.instance.net)) for epoch in self._analysis.checked_epochs()[1:]]
-        experiment = Timeline([(0.0, self._rules), *phases], (self._seed, 1), self._steady_start, self._precision)
+        epochs = list(zip(self._starts, self._epochs, strict=True))
+        experiment = Timeline(epochs, (self._seed, 1), self._steady_start, self._precision)
         self.experiments.append(experiment)
         return experiment
 
@@ -99,7 +103,7 @@ class Estimator:
                     self.faults.append(node.domain.refusal(node.subject, float(value), node.span))
                 return result
             case Mean():
-                rules = self._timeline.watch.epochs[moment.epoch] if moment else self._rules
+                rules = self._epochs[moment.epoch] if moment else self._rules
                 return self._sum(self._terms(rules, node.reward, node.span), moment, lambda t: self._mean(t, moment))
             case Steady():
                 return self.value(node.body)
@@ -116,12 +120,12 @@ class Estimator:
         return products[0] if len(products) == 1 else operate("+", products)
 
     def _mean(self, term: Term, moment: Moment | None) -> Spread:
-        if isinstance(term.reward, Const) and not term.fired:
-            return Spread.exact(term.reward.value)
         return self._average(term) if moment is None else self._instant(term, moment)
 
     def _average(self, term: Term) -> Spread:
-        experiment = self._long_run
+        experiment = self._long_run  # it runs even for a constant, to see that there is a long run
+        if (constant := term.constant) is not None:
+            return Spread.exact(constant)
         reward = experiment.watch.reward(term)
         if experiment.sample is None:
             return experiment.placeholder()
@@ -132,6 +136,8 @@ class Estimator:
         return average.with_doubt(RULE_OF_THREE / chances, self._turn((experiment, reward)))
 
     def _instant(self, term: Term, moment: Moment) -> Spread:
+        if (constant := term.constant) is not None:
+            return Spread.exact(constant)
         timeline, epoch, times = self._timeline, moment.epoch, moment.times
         reward = timeline.watch.reward(term, epoch)
         if timeline.sample is None:
@@ -144,9 +150,11 @@ class Estimator:
         return rate.with_doubt(doubt * np.where(rate.value == 0, _size(term) / widths, 1.0), turn)
 
     def _integral(self, term: Term, epoch: int, end: float) -> Spread:
+        if end == self._starts[epoch]:
+            return Spread.exact(0.0)
+        if (constant := term.constant) is not None:
+            return Spread.exact(constant * (end - self._starts[epoch]))
         timeline = self._timeline
-        if isinstance(term.reward, Const) and not term.fired:
-            return Spread.exact(term.reward.value * (end - timeline.starts[epoch]))
         reward = timeline.watch.reward(term, epoch)
         if timeline.sample is None:
             timeline.expect(epoch, np.array([end]))
@@ -166,7 +174,9 @@ class Estimator:
                 return members.cdf(_fixed(node.args[0], node), tail=node.member == "tail")
             case "quantile" if _fixed(node.args[0], node) == 1:
                 hint = "ask for a quantile below 1, such as 0.999"
-                raise SolveError("`quantile(1)` cannot be simulated: no run shows the longest time", node.span, hint)
+                raise NotSimulableError(
+                    "`quantile(1)` cannot be simulated: no run shows the longest time", node.span, hint
+                )
             case "quantile":
                 return members.quantile(_fixed(node.args[0], node))
             case "moment":
@@ -222,7 +232,7 @@ class Estimator:
         return crossing(grid, np.concatenate(certainties), curve, last=node.function == "last_time", turn=turn)
 
     def _earned(self, node: OverTime, epoch: int, end: float) -> Spread:
-        terms = self._terms(self._timeline.watch.epochs[epoch], node.bodies[epoch], node.span)
+        terms = self._terms(self._epochs[epoch], node.bodies[epoch], node.span)
         return self._sum(terms, None, lambda term: self._integral(term, epoch, end))
 
 
@@ -230,7 +240,7 @@ def _fixed(argument: Expr, function: Member | OverTime) -> float:
     def refuse(_: Expr) -> float:
         name = function.member if isinstance(function, Member) else function.function
         message = f"`{name}` cannot be simulated here: its argument is itself an estimate"
-        raise SolveError(message, function.span, "estimate that first, and give its value as a parameter")
+        raise NotSimulableError(message, function.span, "estimate that first, and give its value as a parameter")
 
     return evaluate(argument, refuse)
 

@@ -55,10 +55,10 @@ class Experiment(ABC):
         for _ in range(_PILOTS):
             replicator, firings = Replicator(self._task(schedule, 1, math.inf)), self.pilot_firings
             while (status := replicator.advance(firings=firings)) > FAULT or (
-                status == PAUSED and not replicator.run["fired_at"] and replicator.run["work"] < 4 * SLICE
+                status == PAUSED and not replicator.run["fired_at"] and replicator.run["work"] < SLICE // 4
             ):
                 firings *= 2 if status == PAUSED else 1
-            if status == FAULT:
+            if status == FAULT and epoch == 0:
                 raise error_for(replicator.mishap("fault"), self.watch, self._tapes, self.blueprint.origins)
             if time := float(replicator.run["fired_at"]):
                 paces[status == PAUSED].append(time / replicator.firings.sum())

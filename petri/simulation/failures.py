@@ -7,7 +7,7 @@ from dataclasses import replace
 
 from petri.errors import ModelError, PetriError, SolveError, listing
 from petri.native.tape import Tape
-from petri.net.expr import show
+from petri.net.firing import Rules
 from petri.net.net import Net, Place
 from petri.simulation.records import NONE
 from petri.simulation.tasks import Mishap
@@ -17,7 +17,7 @@ from petri.simulation.watch import Watch
 def error_for(mishap: Mishap, watch: Watch, tapes: Sequence[Tape], origins: Sequence[int]) -> PetriError:
     net = watch.epochs[mishap.epoch].net
     marking = mishap.marking[: len(net.places)].tolist()
-    if mishap.kind == "runaway":
+    if mishap.kind == "runaway" or mishap.fault[0] < 0:
         place = max(range(len(marking)), key=lambda place: marking[place] - net.places[place].tokens)
         return unstable(net.places[place], f"it holds {marking[place]:,} tokens, and fills ever faster")
     notes = [f"in the marking: {net.show_marking(marking)}"]
@@ -33,7 +33,6 @@ def error_for(mishap: Mishap, watch: Watch, tapes: Sequence[Tape], origins: Sequ
 
 def _timeless(net: Net, marking: list[int], firing: list[int]) -> PetriError:
     """The explorer tells a loop with no way out from one that is only long."""
-    from petri.net.firing import Rules
     from petri.statespace.expander import Program
     from petri.statespace.explorer import explore
 
@@ -59,4 +58,4 @@ def unstable(place: Place, evidence: str, hint: str | None = None) -> SolveError
 
 
 def growth(tokens: float, time: float) -> str:
-    return f"it holds {tokens:,.0f} tokens at time {show(float(f'{time:.3g}'))}, and has no long-run behaviour so far"
+    return f"it holds {tokens:,.0f} tokens at time {time:.3g}, and is still filling"

@@ -63,7 +63,7 @@ class Passages(_FromStart):
         if not (subjects := self.stragglers(sample)):
             return None
         longest = self.longest_finished(sample, subjects)
-        if _LONGER * longest > self._horizon or (self.work < PATIENCE and not self._cut):
+        if _LONGER * longest > self._horizon or (not longest and _LONGER * sample.work < 2 * PATIENCE):
             self._horizon *= _LONGER
         elif not self._cut and (shorter := 32 * max(sample.longest.max(), self.pace)) < self._horizon / 2:
             # Waiting has shown that these never finish, so later replications need not wait so long.

@@ -67,7 +67,7 @@ class LongRun(Experiment):
         means, width = self._means(sample), self.watch.width
         ignored = [*range(width), *(2 * width + place for place in self._counters)]
         verdict = examine(np.delete(means, ignored, axis=2), sample.counts[: sample.groups], self._precision / 10)
-        self._unsettled = bool(verdict.unsettled.any())
+        self._unsettled = bool(verdict.unsettled.any() or steady_rise(self._tokens(sample)).any())
         self._divided = bool(verdict.divided.any()) and not self._unsettled
         slow = self._slow(sample)
         if self._unsettled and not slow:
@@ -83,7 +83,7 @@ class LongRun(Experiment):
         assert self.sample is not None
         sample, wanted = self.sample, self.sample.replications * factor
         longer = min(wanted / (5 * GROUPS), _LONG_REPLICATION / sample.usual_work)
-        if self._divided or factor < 4 or longer < 2:
+        if self._divided or not sample.enabled.any() or factor < 4 or longer < 2:
             super().grow(workforce, factor)
         else:
             self.restart(workforce, self._schedule(sample.schedule.warmup * longer), math.ceil(wanted / longer))
@@ -139,7 +139,9 @@ class LongRun(Experiment):
 
     def _must_wait(self, sample: Sample) -> bool:
         if subjects := self.stragglers(sample):
-            return self.work < PATIENCE or 8 * self.longest_finished(sample, subjects) > self.grace(sample.schedule)
+            return _LONGER * self.work < PATIENCE or 8 * self.longest_finished(sample, subjects) > self.grace(
+                sample.schedule
+            )
         return False
 
     def conclude(self) -> None:

@@ -156,6 +156,8 @@ class Members:
         reach = t * max(float(here.error), math.sqrt(p * (1 - p) / customers)) + RULE_OF_THREE / customers
         low, value, high = inverse(p - reach), inverse(p), inverse(p + reach)
         vector = np.full(WIDTH, value)
+        if self._sums(*self._fates(LEFT)).any() and not self._completed and self._experiment.sample:
+            low = min(low, max(greatest[-1], self._experiment.grace(self._experiment.sample.schedule)))
         if high < math.inf and here.error > 0:
             vector[JACKKNIFE] += here.deviations / here.error * (high - low) / (2 * t)
             # A time that many share, as after a fixed delay, may lie anywhere in its bin.

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import Executor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -28,6 +28,7 @@ from petri.simulation.experiment import Experiment
 from petri.simulation.settings import Settings
 from petri.simulation.spread import Spread
 from petri.simulation.stopping import demands, width
+from petri.simulation.terms import NotSimulableError
 from petri.simulation.workforce import OutOfTimeError, Workforce, workforce
 
 __all__ = ["Report", "Settings", "simulate", "simulate_over_time", "solving_the_rest"]
@@ -96,9 +97,9 @@ def solving_the_rest(problem: Problem) -> Iterator[None]:
     """Says, of a numerical solution that fails, why a simulation needed it."""
     try:
         yield
+    except NotSimulableError:
+        raise
     except SolveError as error:
-        if "simulated" in error.message:
-            raise
         declared = [*problem.scope.of_kind(syntax.Solve), *problem.scope.of_kind(syntax.Fixpoint)]
         needs = [listing(node.name for node in declared)] * bool(declared)
         needs += ["any assertion about measures"] * bool(problem.scope.assertions)
@@ -191,14 +192,10 @@ class _Run:
         )
         undefined = [name for name, estimate in estimates.items() if np.isnan(estimate.value).any()]
         _tell(undefined, "undefined, as 0 / 0 is, for want of any event to count; such cells are left empty")
-        short = {name: wide for name, estimate in estimates.items() if (wide := width(estimate)) > precision}
+        short = [name for name, estimate in estimates.items() if width(estimate) > precision]
         if not in_time:
-            _tell(_widths(short), f"the time ran out before the precision of {100 * precision:g}% was reached")
+            _tell(short, f"the time ran out before the precision of {100 * precision:g}% was reached")
         return "time" if not in_time else "unresolved" if short else "precision"
-
-
-def _widths(widths: Mapping[str, float]) -> list[str]:
-    return sorted(widths, key=lambda name: -widths[name])
 
 
 def _tell(names: list[str], text: str) -> None:

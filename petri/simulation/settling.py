@@ -10,12 +10,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from petri.errors import PetriError
 from petri.net.firing import Rules
 from petri.runtime.arrays import Flags, Floats
 from petri.simulation.spread import ROUNDING
 from petri.simulation.sums import value_in
 
 _CORRELATION = 0.25
+_FEWEST_WITNESSES = 3
 _APART = 8.0
 
 
@@ -32,13 +34,17 @@ def examine(means: Floats, counts: Floats, negligible: float) -> Verdict:
     total, weights = counts.sum(), np.sqrt(counts)[:, None, None]
     course = np.tensordot(counts, means, 1) / total
     own = (means - means.mean(axis=1, keepdims=True)) * weights
-    squares = (own**2).sum(axis=(0, 1))
-    varies = squares > (100 * ROUNDING) ** 2 * total * segments
+    each = (own**2).sum(axis=1)
+    squares, unlikely = each.sum(axis=0), math.sqrt(2 * math.log(200 * max(quantities, 1)))
+    # Something rare varies in a few groups only, and says as little as they do.
+    witnesses = squares**2 / (each**2).sum(axis=0)
+    varies = (squares > (100 * ROUNDING) ** 2 * total * segments) & (witnesses >= _FEWEST_WITNESSES)
     # Von Neumann's ratio, pooled over the groups.
-    correlated = 1 - (np.diff(own, axis=1) ** 2).sum(axis=(0, 1)) / (2 * squares) > _CORRELATION
+    correlation = 1 - (np.diff(own, axis=1) ** 2).sum(axis=(0, 1)) / (2 * squares)
+    correlated = correlation > np.maximum(_CORRELATION, unlikely / np.sqrt((segments + 1) * witnesses))
 
     noise = ((own - (course - course.mean(axis=0)) * weights) ** 2).sum(axis=(0, 1)) / (groups - 1) / (segments - 1)
-    unlikely, half = math.sqrt(2 * math.log(200 * max(quantities, 1))), (segments + 1) // 2
+    half = (segments + 1) // 2
     drifts = np.zeros(quantities, np.bool_)
     for early, late in ((course[:1], course[1:]), (course[1:half], course[half:])):
         error = np.sqrt(noise / total * (1 / len(early) + 1 / len(late)))
@@ -66,8 +72,6 @@ def steady_rise(tokens: Floats) -> Floats:
 
 def may_level_off(rules: Rules, marking: list[int], places: list[int]) -> bool:
     """Whether any rule would act differently if these places held far more tokens still."""
-    from petri.errors import PetriError
-
     far = [tokens + (1 << 30) * (place in places) for place, tokens in enumerate(marking)]
     # Other places are tried both as they are and with some tokens, so that no test hides behind an empty one.
     for extra in (0, 1):

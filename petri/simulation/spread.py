@@ -130,10 +130,8 @@ def operate(operator: str, parts: Sequence[Spread], turn: int = 0) -> Spread:
         noise = ROUNDING * sum(np.abs(part.value) for part in parts)
         cancelled = np.abs(result.value) + result.error < noise
         if cancelled.any():
-            bounds, result.vector[..., : 1 + GROUPS] = (
-                result.vector[..., BOUNDS],
-                np.where(cancelled[..., None], 0.0, result.vector[..., : 1 + GROUPS]),
-            )
+            bounds = result.vector[..., BOUNDS]
+            result.vector[cancelled, : 1 + GROUPS] = 0.0
             low, high = bounds.min(axis=-1) - noise, bounds.max(axis=-1) + noise
             return replace(result, unvaried=True).bounded(cancelled, low, high, turn)
     return result

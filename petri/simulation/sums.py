@@ -41,7 +41,7 @@ class Sums:
         if isinstance(node, Const | Tokens):
             return self._nodes.setdefault((type(node), node.value if isinstance(node, Const) else node.place), node)
         if isinstance(node, Check):
-            if node.domain is COUNT and isinstance(args[0], Tokens):
+            if node.domain is COUNT and _is_count(args[0]):
                 return args[0]
             return self._nodes.setdefault((node.domain, node.subject, args), _with_args(node, args))
         if isinstance(node, Apply):
@@ -114,6 +114,12 @@ def _with_args(node: Expr, args: tuple[Expr, ...]) -> Expr:
         return Check(args[0], node.domain, node.subject, node.span)
     assert isinstance(node, Apply)
     return Apply(node.operator, args, node.span)
+
+
+def _is_count(node: Expr) -> bool:
+    if isinstance(node, Apply):
+        return node.operator in CONDITIONS or (node.operator == "if" and all(map(_is_count, node.args[1:])))
+    return isinstance(node, Tokens) or (isinstance(node, Const) and COUNT.admit(node.value) == node.value)
 
 
 def _is_simple(term: Expr) -> bool:

@@ -23,7 +23,7 @@ from petri.simulation.records import BINS, DONE, FAULT, MORE_ROOM, NONE, PAUSED,
 # Work is counted in firings and readings, which take about 10 ns each.
 SLICE = 1 << 22
 UNLIMITED = 1 << 62
-_TIMELESS_SLICES = 24
+_TIMELESS_SLICES = 6
 _FIRST_ROOM, _GROWTH = 1 << 9, 8
 _RUNAWAY_TOKENS = 1 << 22
 
@@ -189,7 +189,7 @@ class Replicator:
 def perform(task: Task, seconds: float, cancelled: threading.Event | None = None) -> Outcome | Mishap | None:
     """None if the time runs out first."""
     replicator = Replicator(task)
-    deadline, moment, stalled = time.monotonic() + seconds, None, 0
+    deadline, moment, stalled = time.monotonic() + seconds, (task.replications, 0.0), 0
     while time.monotonic() < deadline and not (cancelled and cancelled.is_set()):
         earlier, status = replicator.firings, replicator.advance()
         if status == DONE:
@@ -201,6 +201,6 @@ def perform(task: Task, seconds: float, cancelled: threading.Event | None = None
         if stalled > _TIMELESS_SLICES:
             return replicator.mishap("timeless", earlier)
         grown = replicator.machine.marking - task.blueprint.initial
-        if replicator.run["work"] > 100 * task.usual_work and grown.max(initial=0) > _RUNAWAY_TOKENS:
+        if not stalled and replicator.run["work"] > 100 * task.usual_work and grown.max(initial=0) > _RUNAWAY_TOKENS:
             return replicator.mishap("runaway")
     return None

@@ -26,6 +26,15 @@ class Term(NamedTuple):
     reward: Expr
     fired: tuple[int, ...] = ()
 
+    @property
+    def constant(self) -> float | None:
+        """The reward, if it is the same at all times."""
+        return self.reward.value if isinstance(self.reward, Const) and not self.fired else None
+
+
+class NotSimulableError(SolveError):
+    """A part of the model that a simulation cannot estimate."""
+
 
 class _NotLinearError(Exception):
     pass
@@ -51,9 +60,13 @@ def refusal(rules: Rules, part: Expr, subject: str, span: Span | None) -> SolveE
     if flows:
         names = listing(rules.net.transitions[index].name for index in flows)
         hint = "a simulation counts such firings, so their rate can only be added up and multiplied by a reward"
-        return SolveError(f"{subject} cannot be simulated: it needs the rate of {names} in a marking", span, hint)
+        return NotSimulableError(
+            f"{subject} cannot be simulated: it needs the rate of {names} in a marking", span, hint
+        )
     hint = "estimate the inner statistic first, and give its value as a parameter"
-    return SolveError(f"{subject} cannot be simulated: it needs the value of a statistic during the run", span, hint)
+    return NotSimulableError(
+        f"{subject} cannot be simulated: it needs the value of a statistic during the run", span, hint
+    )
 
 
 class _Expander:
