@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from petri.markov.absorption import Absorption
 
 _LATEST = 1e300
+_STIFF_STEPS = 20_000
 
 
 class PassageTime:
@@ -202,8 +203,12 @@ class PassageTime:
         while high[1] < 0:
             if high[0] > _LATEST:
                 raise SolveError(f"this quantile lies beyond time {_LATEST:g}", hint="check the rates")
-            # Overshooting is dear while the cost grows with the time, and where it makes a tail tiny.
-            time = high[0] * (1.5 if high[1] > -40 and not finished else 2)
+            # Overshooting is dear while the cost grows with the time. Beyond that, skip to where a rare event,
+            # whose time is nearly exponential, would have its quantile.
+            time = high[0] * 1.5
+            if time > _STIFF_STEPS * curve.time_scale:
+                rare = self.mean() * -(math.log1p(-chance) if finished else math.log(chance))
+                time = max(time, min(0.9 * rare, _LATEST))
             low, high = high, (time, excess(time))
         low, high = bracket_root(excess, low, high, self._tolerance / 10)
         time = high[0]

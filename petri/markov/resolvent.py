@@ -253,7 +253,7 @@ class Resolvent:
         series, vector = self._passes.get(rate) or (self._initial[None] @ self._rewards.T, self._initial)
         if len(series) < length:
             records = []
-            for later in self.steps.after(vector, rate, max(length - len(series), len(series) // 4)):
+            for later in self.steps.after(vector, rate, max(length - len(series), len(series) // 2)):
                 records.append(self._rewards @ later)
             series = np.concatenate([series, records])
             self._passes[rate] = series, later

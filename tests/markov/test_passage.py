@@ -46,6 +46,11 @@ def test_rates_nine_orders_apart():
         time.moment(30)
 
 
+def test_a_quantile_far_below_the_mean():
+    time = passage(chain(4, (0, 3, 1e-6), (0, 1, 1e-9), (1, 2, 1e3), (2, 1, 1e3), (2, 3, 1e-20)), 3)
+    assert time.quantile(0.5) == close(-math.log1p(-0.5 * 1.001) / 1.001e-6)
+
+
 def test_a_race():
     time = passage(chain(4, (0, 1, 2), (0, 2, 4), (2, 3, 1), (3, 2, 1)), 1)
     assert time.probability() == close(1 / 3)
