@@ -1,9 +1,4 @@
-"""Stochastic reward nets: write a short model, and ask how available, how long a wait, how many machines.
-
->>> import petri
->>> round(petri.load("iaas").with_params(N=442).solve()["availability"], 6)
-0.999695
-"""
+"""Stochastic reward nets: write a short model, and ask how available, how long a wait, how many machines."""
 
 import importlib
 from typing import TYPE_CHECKING, Any
@@ -12,20 +7,33 @@ from petri.errors import ModelError, PetriError, SolveError, UsageError
 
 if TYPE_CHECKING:
     from petri.model import Model, load, parse
+    from petri.report.drawing.picture import Picture
     from petri.results.chain import Chain
     from petri.results.checked import Check
+    from petri.results.estimates import EstimatedCurves, Estimates
     from petri.results.numerical import Curves, Result
+    from petri.results.optimum import Optimum
+    from petri.results.sensitivity import Sensitivity
+    from petri.results.sweep import Sweep
+    from petri.results.trace import Trace
 
 __version__ = "0.1.0"
 __all__ = [
     "Chain",
     "Check",
     "Curves",
+    "EstimatedCurves",
+    "Estimates",
     "Model",
     "ModelError",
+    "Optimum",
     "PetriError",
+    "Picture",
     "Result",
+    "Sensitivity",
     "SolveError",
+    "Sweep",
+    "Trace",
     "UsageError",
     "load",
     "parse",
@@ -36,8 +44,15 @@ _HOMES = {
     "Chain": "petri.results.chain",
     "Check": "petri.results.checked",
     "Curves": "petri.results.numerical",
+    "EstimatedCurves": "petri.results.estimates",
+    "Estimates": "petri.results.estimates",
     "Model": "petri.model",
+    "Optimum": "petri.results.optimum",
+    "Picture": "petri.report.drawing.picture",
     "Result": "petri.results.numerical",
+    "Sensitivity": "petri.results.sensitivity",
+    "Sweep": "petri.results.sweep",
+    "Trace": "petri.results.trace",
     "load": "petri.model",
     "parse": "petri.model",
 }

@@ -122,6 +122,8 @@ def distribution(
                 times = _round_times(finishing.quantile(1 - max(waits * (1 - _CDF_REACH), 1e-15)) or 1.0)
         with random_time.distribution(completed=completed) as time:
             curves = {"cdf": time.cdf(times), "tail": time.tail(times)}
+            if never := float(time.tail(np.array([math.inf]))[0]):
+                notice(f"`{name}` never finishes with probability {never:.3g}; --completed leaves those cases out")
         given = " | it finishes" * completed
         descriptions = {"cdf": f"P({name} ≤ time{given})", "tail": f"P({name} > time{given})"}
         return times, curves, _run(analysis, descriptions, notices)

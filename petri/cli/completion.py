@@ -23,3 +23,6 @@ def completion(context: click.Context, shell: str) -> None:
     completer = get_completion_class(shell)
     assert completer is not None
     options.emit(completer(context.find_root().command, {}, "petri", "_PETRI_COMPLETE").source(), None)
+
+
+COMMANDS = (completion,)

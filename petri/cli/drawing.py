@@ -5,7 +5,6 @@ from __future__ import annotations
 import click
 
 from petri.cli import options
-from petri.cli.completion import completion
 
 
 @click.command()
@@ -22,4 +21,4 @@ def draw(model: str, params: list[str], net: str | None, states: bool, output: s
         options.emit(picture.to_dot(), None)
 
 
-COMMANDS = (draw, completion)
+COMMANDS = (draw,)

@@ -12,7 +12,7 @@ from collections.abc import Sequence
 import click
 
 from petri import __version__
-from petri.cli import converting, drawing, models, simulating, solving, studying
+from petri.cli import completion, converting, drawing, models, simulating, solving, studying
 from petri.cli.terminal import reporting
 from petri.errors import PetriError, SolveError, UsageError
 
@@ -28,7 +28,7 @@ def petri() -> None:
     """
 
 
-for _module in (solving, simulating, studying, drawing, converting, models):
+for _module in (solving, simulating, studying, drawing, converting, models, completion):
     for _command in _module.COMMANDS:
         petri.add_command(_command)
 

@@ -84,7 +84,6 @@ def build_transition(evaluator: Evaluator, node: syntax.Transition, name: str, n
         priority=priority,
         span=node.span,
         origin=index,
-        clauses={clause.name.name: clause.span.text.removeprefix(clause.name.name).strip() for clause in node.clauses},
     )
     if not inputs and is_const(transition.servers, math.inf):
         raise endless_servers(transition)

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 from petri.errors import ModelError
 from petri.net.algebra import ONE
@@ -46,8 +46,6 @@ class Transition:
     span: Span | None = None
     # The transition of the user's net that fires when this one does; None for the steps that an expansion adds.
     origin: int | None = None
-    # The text of each clause as it was written, for drawings.
-    clauses: Mapping[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)

@@ -127,7 +127,11 @@ class Watch:
         place, tokens = places[int(growth.argmax())], most[growth.argmax()]
         notes = [f"the place that has grown most is `{place.name}`, to {tokens:,} tokens"]
         hint = "raise --max-states, make the model smaller with a `capacity`, or run `petri simulate`"
-        return SolveError(message, None, hint, notes)
+        return TooManyStatesError(message, None, hint, notes)
+
+
+class TooManyStatesError(SolveError):
+    """The state space is past the limit on states, or on memory."""
 
 
 class UnboundedError(SolveError):

@@ -11,6 +11,7 @@ from petri.errors import SolveError, UsageError, listing
 from petri.language.problem import Problem
 from petri.net.net import Place
 from petri.report.drawing.diagram import Diagram, Edge, Node
+from petri.statespace.growth import TooManyStatesError
 
 MOST_STATES, MOST_EDGES = 100, 400
 _SMALLER = "make the model smaller with `-p`, or take the whole graph from `model.chain().to_networkx()`"
@@ -52,9 +53,7 @@ def _small_process(problem: Problem) -> Process:
     process.require_markov("a drawing of the states")
     try:
         _ = process.space
-    except SolveError as error:
-        if f"{MOST_STATES} states" not in error.message:
-            raise
+    except TooManyStatesError:
         raise SolveError(
             f"`{name}` has more than the {MOST_STATES} states that a drawing holds", hint=_SMALLER
         ) from None
