@@ -105,3 +105,11 @@ def test_bad_arguments_are_refused():
         Absorption(rates, np.array([False, True, False]), 1e-9)
     with pytest.raises(ValueError, match="non-negative"):
         Absorption(rates, np.array([False, True, True]), 1e-9).occupancy(np.array([-1.0, 0, 0]))
+
+
+def test_a_long_stay_in_a_state_that_is_almost_never_visited():
+    rates = Rates.from_edges(4, [0, 0, 1, 1, 2], [3, 1, 0, 2, 0], [1, 1e-200, 1, 1e-200, 1e-250])
+    stop = np.arange(4) == 3
+    assert Absorption(rates, stop, 1e-9).occupancy(at_first(4))[2] == pytest.approx(1e-150, rel=1e-12, abs=0)
+    with only(frontal.NAME), pytest.raises(SolveError, match="range of a double"):
+        Absorption(rates, stop, 1e-9).occupancy(at_first(4))

@@ -117,7 +117,11 @@ class Factors:
     def _checked(self, given: Wides, tolerance: float, *, left: bool) -> Wides:
         unit = largest(given)
         result = self.solve(narrowed(given, unit), left=left)
-        if not self.trusts(result, tolerance, 1.0, left=left):
+        # An entry is negligible only if it is so in the caller's units too, where a visit may be a long time.
+        negligible = min(1.0, narrowed(np.ones(1, np.complex128), unit)[0])
+        if left:
+            negligible = negligible * np.minimum(narrowed(self._exits), 1.0)
+        if not self.trusts(result, tolerance, negligible, left=left):
             raise Unsolved("the solution spans more than the range of a double")
         return product(widened(result), unit)
 

@@ -18,6 +18,8 @@ from petri.markov.solvers.wide import Wides, largest, narrowed, product, quotien
 
 # The stationary vector of a chain, to a tolerance.
 Stationary = Callable[[Rates, float], Solution]
+# High, so that what is too small to be a rate beside it cannot matter.
+_FASTEST_RESTART = 1e100
 
 
 class Renewal:
@@ -40,7 +42,7 @@ class Renewal:
         return Solution(quotient(weighted[::-1].copy(), weights), report)
 
     def _occupancy(self, rates: Rates, initial: Wides, tolerance: float) -> Solution:
-        unit = largest(initial)
+        unit = largest(quotient(initial, widened(np.array([_FASTEST_RESTART]))))
         restarts = narrowed(initial, unit)
         entries = np.flatnonzero(restarts).astype(np.uint32)
         starts = np.append(rates.starts[:-1], rates.starts[-1] + len(entries))
