@@ -24,7 +24,7 @@ from petri.runtime.arrays import Floats
 from petri.runtime.notices import collecting, notice
 
 # What feeds a fixed point is solved this much more accurately, so that its noise does not look like change.
-_INNER_ACCURACY, _TIGHTEST = 1e-2, 1e-13
+_INNER_ACCURACY, _TIGHTEST = 1e-2, 1e-12
 
 
 class Analysis:

@@ -11,12 +11,11 @@ import numpy as np
 
 from petri.analysis.process import Process
 from petri.errors import ModelError, listing
-from petri.markov.classes import can_reach
 from petri.markov.passage import PassageTime
 from petri.markov.transient import merged
-from petri.net.algebra import apply, both, checked
+from petri.net.algebra import apply, both, checked, substitute
 from petri.net.clocks import expand_delays
-from petri.net.expr import FINITE, Expr, Flow, walk
+from petri.net.expr import FINITE, Expr, Flow, Rate, walk
 from petri.net.firing import Rules, by_place
 from petri.net.net import Net
 from petri.net.statistics import Passage, Tagged
@@ -27,7 +26,7 @@ from petri.statespace.expander import Program
 from petri.statespace.explorer import Seeds, StateSpace
 from petri.statespace.growth import UnboundedError
 from petri.statespace.markings import Markings, layout_for
-from petri.statespace.rewards import firings, reward_vectors, rewards_at
+from petri.statespace.rewards import firings, flows_in, reward_vectors, rewards_at
 
 
 class RandomTime:
@@ -56,9 +55,12 @@ class RandomTime:
 
     def reward(self, reward: Expr, span: Span | None) -> Floats:
         """A reward in the states on the way. It is not read where the time is over, or can never be."""
-        on_the_way = np.flatnonzero(can_reach(self._space.rates, self._target) & ~self._target)
-        finite = checked(self._process.rules.with_conditions(reward), FINITE, "the reward", span)
-        return np.asarray(reward_vectors(self._space, [finite], on_the_way)[0])
+        reward, flows = checked(self._process.rules.with_conditions(reward), FINITE, "the reward", span), None
+        if any(isinstance(node, Rate) for node in walk([reward])) and (chances := self._all.chances()) is not None:
+            # Among those who finish, firings that lead towards the end are more frequent.
+            reward = substitute(reward, lambda node: Flow(node.transition) if isinstance(node, Rate) else None)
+            flows = flows_in(self._space, chances)
+        return np.asarray(reward_vectors(self._space, [reward], self._all.on_the_way(), flows)[0])
 
 
 def passage_time(process: Process, passage: Passage, until: Expr, *, from_steady: bool) -> RandomTime:

@@ -12,8 +12,8 @@ from petri.analysis.process import Process
 from petri.analysis.search import crossing, extreme
 from petri.analysis.stretch import Stretch
 from petri.errors import ModelError
-from petri.net.algebra import minus
-from petri.net.expr import Apply, Expr, show, walk
+from petri.net.algebra import apply, either, minus, substitute
+from petri.net.expr import Apply, Const, Expr, show, walk
 from petri.net.operators import COMPARISONS, UndefinedError
 from petri.net.statistics import Mean, OverTime, Statistic, free_means
 from petri.runtime.arrays import Floats
@@ -24,6 +24,7 @@ from petri.statespace.explorer import Seeds
 Moment = Callable[[Mean], float] | None
 
 _EXTRA_SAMPLES = 200
+_SAME = 1e-11
 
 
 class Measures(Protocol):
@@ -149,13 +150,28 @@ class Timeline:
         body = node.bodies[epoch]
         parts = walk([body], lambda part: not isinstance(part, Statistic))
         margins = [minus(*part.args) for part in parts if isinstance(part, Apply) and part.operator in COMPARISONS]
+        condition = _loosened(body)
         return crossing(
-            lambda times: np.nan_to_num(self._curves(epoch, [body], times, lenient=True)[0]) != 0,
+            lambda times: np.nan_to_num(self._curves(epoch, [condition], times, lenient=True)[0]) != 0,
             lambda times: self._curves(epoch, margins or [body], times, lenient=True),
             self._grid(node, epoch, first, last),
             self._processes[0].tolerance,
             last=backwards,
         )
+
+
+def _loosened(condition: Expr) -> Expr:
+    """A curve passes through a value at a time that no double need hit, so `==` allows for rounding."""
+
+    def near(node: Expr) -> Expr | None:
+        if not (isinstance(node, Apply) and node.operator == "==" and free_means([node])):
+            return None
+        left, right = map(_loosened, node.args)
+        size = apply("min", apply("abs", left), apply("abs", right))
+        close = apply("<", apply("abs", minus(left, right)), apply("*", Const(_SAME), size))
+        return either(apply("==", left, right), close)
+
+    return substitute(condition, near)
 
 
 def _rewards(function: OverTime, epoch: int) -> list[Expr]:

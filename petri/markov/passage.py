@@ -127,8 +127,7 @@ class PassageTime:
     def _conditioned(self) -> PassageTime:
         """Doob's transform: each move is weighted by the chance to finish after it, over that before it."""
         sources, targets, rates = self._rates.sources(), self._rates.targets, self._rates.edge_rates()
-        finishing = np.bincount(sources, rates * self._target[targets], self._rates.size)
-        chances = self._absorption.expected(finishing.astype(np.float64)) + self._target
+        chances = self._chances
         total = float(self._initial @ chances)
         if total < 1e-280:
             chance = "0" if self._hopeless[self._initial > 0].all() else "below 1e-280"
@@ -143,6 +142,24 @@ class PassageTime:
         initial, target = np.zeros(self._size), np.zeros(self._size, np.bool_)
         initial[self._states], target[self._states] = self._initial * chances / total, self._target
         return PassageTime(chain, initial, target, self._tolerance)
+
+    def on_the_way(self) -> Ints:
+        """The states that can be passed through before finishing."""
+        return self._states[~self._hopeless & ~self._target]
+
+    def chances(self) -> Floats | None:
+        """The chance to finish from each state that can be reached in time; None if all of them are 1."""
+        if self._certain:
+            return None
+        chances = np.zeros(self._size)
+        chances[self._states] = self._chances
+        return chances
+
+    @cached_property
+    def _chances(self) -> Floats:
+        finishing = self._rates.edge_rates() * self._target[self._rates.targets]
+        totals = np.bincount(self._rates.sources(), finishing, self._rates.size).astype(np.float64)
+        return np.asarray(self._absorption.expected(totals) + self._target)
 
     @cached_property
     def _hopeless(self) -> Flags:

@@ -14,9 +14,10 @@ from petri.runtime.intrinsics import address, call_native
 from petri.runtime.kernel import kernel
 from petri.runtime.memory import require_memory
 from petri.statespace.expander import Expander, Rows
-from petri.statespace.expansion import FIRINGS
+from petri.statespace.expansion import FIRINGS, OUTCOMES
 from petri.statespace.explorer import StateSpace
 from petri.statespace.markings import Markings
+from petri.statespace.store import Store
 
 # For some states and some transitions of the user's net, the flow of each transition out of each state.
 Flows = Callable[[Ints, Sequence[int]], Floats]
@@ -54,22 +55,40 @@ def firings(space: StateSpace, states: Ints, rules: Iterable[int]) -> Iterator[t
         yield piece[found.rows], found
 
 
-def flows_in(space: StateSpace) -> Flows:
+def flows_in(space: StateSpace, chances: Floats | None = None) -> Flows:
+    """With the `chances` of an event from each state: the whole rates, of timed transitions too, given that event."""
     rules = space.program.rules
+    chance_after = None if chances is None else _value_of_markings(space, chances)
 
     def flows(states: Ints, transitions: Sequence[int]) -> Floats:
         column_of = np.zeros(len(rules.all), np.int64)
         watched = []
         for column, transition in enumerate(transitions):
-            watched += (mine := list(filter(rules.is_flow, rules.by_origin[transition])))
+            watched += (mine := [rule for rule in rules.by_origin[transition] if chance_after or rules.is_flow(rule)])
             column_of[mine] = column
         order, table = states.argsort(), np.zeros((len(states), len(transitions)))
         for sources, found in firings(space, states, watched):
             rows = order[states.searchsorted(sources, sorter=order)]
-            np.add.at(table, (rows, column_of[found.rules]), found.rates)
+            weights = found.rates * chance_after(found.markings) if chance_after else found.rates
+            np.add.at(table, (rows, column_of[found.rules]), weights)
+        if chances is not None:
+            np.divide(table, chances[states, None], out=table, where=table > 0)
         return table
 
     return flows
+
+
+def _value_of_markings(space: StateSpace, values: Floats) -> Callable[[Markings], Floats]:
+    """From a value for each state to its expectation after reachable markings, which may be vanishing."""
+    store, expander = Store(space.markings.layout), Expander(space.program, space.markings.layout)
+    store.add_roots(space.markings.packed.ravel(), len(space))
+
+    def expected(markings: Markings) -> Floats:
+        found = expander.rows(markings, OUTCOMES)
+        states = store.add_roots(found.markings.packed.ravel(), len(found.rows))
+        return np.bincount(found.rows, found.rates * values[states], len(markings)).astype(np.float64)
+
+    return expected
 
 
 def _values(
@@ -77,7 +96,7 @@ def _values(
 ) -> Iterator[tuple[Ints, Floats]]:
     """Pieces of the states, each with a row of rewards for each of its states."""
     native = Rewards([space.program.rules.with_rates(reward) for reward in rewards])
-    frame, transitions = (new_frame(native.tape, 0, space.markings.layout.fields.ravel()), list(native.tape.flows))
+    frame, transitions = new_frame(native.tape, 0, space.markings.layout.fields.ravel()), list(native.tape.flows)
     for piece in _pieces(states, len(rewards) + len(transitions) + space.markings.layout.words):
         inputs = (flows or flows_in(space))(piece, transitions) if transitions else np.empty(0)
         out = np.empty((len(piece), len(rewards)))
@@ -98,12 +117,14 @@ def rewards_at(markings: Markings, rewards: Sequence[Expr]) -> Floats:
     return out
 
 
-def reward_vectors(space: StateSpace, rewards: Sequence[Expr], states: Ints | None = None) -> Floats:
+def reward_vectors(
+    space: StateSpace, rewards: Sequence[Expr], states: Ints | None = None, flows: Flows | None = None
+) -> Floats:
     """A row for each reward, with its value in each state. With `states`, it is 0 in all others."""
     require_memory(8 * len(rewards) * len(space), f"holding {len(rewards):,} rewards for {len(space):,} states")
     table = np.zeros((len(rewards), len(space)))
     if rewards:
-        for piece, values in _values(space, rewards, np.arange(len(space)) if states is None else states, None):
+        for piece, values in _values(space, rewards, np.arange(len(space)) if states is None else states, flows):
             table[:, piece] = values.T
     return table
 

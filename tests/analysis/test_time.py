@@ -41,6 +41,7 @@ PEAK = 6 - 4 * math.exp(-2)
         ("first_time(mean > 4, 0, 10)", 1 + math.log(2)),
         ("first_time(mean > 4 and mean < 4.0001, 2, 10)", 3 + math.log((PEAK - 2) / 2.0001)),
         ("last_time(mean > 4, 0, 10)", 3 + math.log((PEAK - 2) / 2)),
+        ("first_time(mean == 4, 0, 10)", 1 + math.log(2)),
         ("last_time(mean > 1, 0, 10)", 10),
         ("first_time(cost > 1, 0, 10)", 1),
         ("last_time(mean > 7, 0, 10)", math.inf),
@@ -101,6 +102,20 @@ def test_a_passage_ends_only_in_a_tangible_marking():
     model = "place a = 1, b, c timed t: a -> b rate 1 immediate u: b -> c passage x: until #b > 0"
     assert value("x.probability", model) == 0
     assert "never finishes" in refusal(model + " measure m = x.completed.mean")
+
+
+def test_firings_on_the_way_are_counted_among_those_who_finish():
+    model = """
+        place trying = 1, choosing, won, lost
+        timed attempt: trying -> choosing  rate 5
+        timed quit: trying -> lost  rate 5
+        immediate again: choosing -> trying
+        immediate win: choosing -> won
+        passage x: until #won > 0
+    """
+    # Each round goes on with chance 1/4, so a winner has had 1/3 of a retry.
+    counts = [value(f"x.completed.accumulated(rate({name}))", model) for name in ("win", "quit", "again", "attempt")]
+    assert counts == close([1, 0, 1 / 3, 4 / 3])
 
 
 def test_a_passage_in_an_unbounded_net():
