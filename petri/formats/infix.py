@@ -14,7 +14,7 @@ from petri.net.operators import COMPARISONS
 from petri.runtime import limits
 from petri.source import Span
 
-NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
+NUMBER = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TYPOGRAPHY = str.maketrans({"−": "-", "–": "-", "×": "*", "·": "*", "≤": "<=", "≥": ">=", "≠": "!=", "\u200b": ""})
 _LONGEST_QUOTE = 60
 

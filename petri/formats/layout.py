@@ -35,12 +35,15 @@ def grid_positions(net: Description) -> Grid:
 
 
 def _columns(net: Description, after: dict[Symbol, list[Symbol]]) -> list[list[Symbol]]:
-    """Breadth-first, from the sources and the marked places. Transitions have the even columns."""
-    sources = [(transition, 0) for transition in net.transitions if not transition.inputs]
-    places = [(place, 1) for place in sorted(net.places, key=lambda place: place.tokens.literal == 0)]
+    """Breadth-first, from where tokens set out, and then from any place that is left. Transitions have even depths."""
+    starts: list[tuple[Symbol, int]] = [(each, 0) for each in net.transitions if not each.inputs]
+    sole_inputs = [each.inputs[0].place for each in net.transitions if len(each.inputs) == 1]
+    starts += [(place, 1) for place in sole_inputs if place.tokens.literal != 0]
+    rest = sorted(net.places, key=lambda place: place.tokens.literal == 0)
     depths: dict[Symbol, int] = {}
-    for root, depth in (*sources, *places):
-        waiting: deque[tuple[Symbol, int]] = deque([(root, depth)])
+    waves: list[list[tuple[Symbol, int]]] = [[(place, 1)] for place in rest]
+    for roots in (starts, *waves):
+        waiting = deque(roots)
         while waiting:
             node, depth = waiting.popleft()
             if node not in depths:

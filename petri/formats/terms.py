@@ -107,7 +107,8 @@ def joined(operator: str, terms: Iterable[Term]) -> Term:
 
 
 def all_of(*conditions: Term) -> Term:
-    return joined("and", [condition for condition in conditions if not condition.literal] or [TRUE])
+    parts = [part for each in conditions for part in (each.args if each.operator == "and" else [each])]
+    return joined("and", [part for part in parts if not part.literal] or [TRUE])
 
 
 def positive(term: Term) -> Term:

@@ -86,13 +86,17 @@ def random_net(seed):
         options = [chance.choice(guards), f"inhibit {chance.choice(['2', f'#{q}'])} * {p}", "priority 2"]
         return " ".join(option for option in options if chance.random() < 0.25)
 
-    lines = ["place a = 2 capacity 3, b capacity 3, c capacity 2, d capacity 3"]
+    lines = ["place a = 2 capacity 3, b capacity 2, c capacity 2, d capacity 2"]
     lines += ["timed enter: none -> a  rate 0.7  servers 2", "timed leave: d -> none  rate 1.5  servers inf"]
     for k in range(4):
-        p, q = places[k], chance.choice(places)
-        arcs = chance.choice([f"{p} -> {q}", f"{p} -> {q}", f"2 * {p} -> {q}", f"#{p} * {p} -> ceil(#{p} / 2) * {q}"])
+        p, q = chance.sample(places, 2)
+        lines.append(f"timed pass{k}: {places[k]} -> {places[k - 3]}  rate 0.4")
+        arcs = chance.choice(
+            [f"{p} -> {q}", f"{p} -> {q}", f"2 * {p} -> {q}", f"#{p} * {p} -> ceil(#{p} / 2) * {q}  guard #{p}"]
+        )
         servers = chance.choice(["1", "2", "inf", f"#{q}"] if "#" not in arcs else ["1", "2"])
-        lines.append(f"timed t{k}: {arcs}  rate {amount()}  servers {servers}  {extras()}")
+        more = "" if "guard" in arcs else extras()
+        lines.append(f"timed t{k}: {arcs}  rate {amount()}  servers {servers}  {more}")
     for k in range(chance.randint(0, 3)):
         p, q = sorted(chance.sample(places[1:], 2))
         lines.append(f"immediate i{k}: {p} -> {q}  weight {amount()}  {extras()}")

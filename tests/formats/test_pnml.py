@@ -107,6 +107,7 @@ INHIBITOR = '<type value="inhibitor"/>'
         ({"transition": TIMED + labels(infiniteServer="true")}, "rate 2 servers inf"),
         ({"place": labels(initialMarking="Red,0,Blue,2", capacity=3), "more": COLOURS}, "place p = 2 capacity 3,"),
         ({"arc": INHIBITOR + labels(inscription="Default,3")}, "inhibit p"),
+        ({"arc": labels(inscription="Red,#(p,Red)")}, "#p * p -> none"),
         ({"arc": INHIBITOR + labels(inscription="3")}, "inhibit 3 * p"),
         ({"arc": '<type value="inhibition"/>' + labels(inscription="Default,3")}, "inhibit 3 * p"),
         ({"arc": '<type value="inhibition"/>', "place": labels(capacity=3)}, "assert #p <= 3"),

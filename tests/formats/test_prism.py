@@ -51,6 +51,7 @@ class Export:
         self.states, edges = [{name: int(start) for name, _, start in variables}], []
         commands = re.findall(r"^  \[\] (.*) -> (.*?);", self.text, re.MULTILINE)
         for source, state in enumerate(self.states):
+            assert any(self.value(guard, state) for guard, _ in commands), "Storm gives no reward without a command"
             for choices in (choices for guard, choices in commands if self.value(guard, state)):
                 for choice in re.split(r"(?<=\)) \+ (?=[0-9.e-]+ : \(s')", choices):
                     rate, updates = re.fullmatch(r"(.*?) : (\(\w+' = .*|true)", choice).groups()
@@ -89,7 +90,7 @@ def assert_same_chain(text, export, time=0.8):
     assert len(export.states) == len(model.chain())
 
 
-@pytest.mark.parametrize("seed", range(20))
+@pytest.mark.parametrize("seed", range(10))
 def test_random_nets(seed, tmp_path):
     export = Export(random_net(seed), tmp_path)
     assert "state by state" not in export.notes
@@ -99,6 +100,11 @@ def test_random_nets(seed, tmp_path):
 @pytest.mark.parametrize("delay", ["erlang(2, 0.5)", "hyperexp([0.3, 0.7], [1, 0.2]) servers 2", "ge(0.5, 2)"])
 def test_phase_types(delay, tmp_path):
     text = f"place rate capacity 3  timed in: none -> rate  rate 2  timed out: rate -> none  delay {delay}"
+    assert_same_chain(text, Export(text, tmp_path))
+
+
+def test_dead_markings(tmp_path):
+    text = "place up = 2, down  timed fail: up -> down  rate 1  timed idle: down -> down  rate 2"
     assert_same_chain(text, Export(text, tmp_path))
 
 

@@ -129,6 +129,19 @@ def test_limits(tmp_path):
         assert words in refusal(saved(tmp_path, "a.pnpro", text))
 
 
+@pytest.mark.parametrize(
+    ("name", "old", "new", "words"),
+    [
+        ("repair.net", "|\nf", "|" + "\n" * 300_000 + "g", "not a GreatSPN net"),
+        ("repair.net", "5.000000e-01", "5" * 300_000 + "x", "must be a number"),
+        ("repair.xml", "Default,3", "," * 300_000, "is not expected there"),
+    ],
+    ids=range(3),
+)
+def test_long_runs_of_one_character_do_not_hang(name, old, new, words, tmp_path):
+    assert words in refusal(saved(tmp_path, name, sample(name).replace(old, new)))
+
+
 def test_an_error_found_later_points_into_the_file(tmp_path):
     path = saved(tmp_path, "a.pnpro", sample("repair.PNPRO").replace('delay="2.0"', 'delay="1.5 - #down"'))
     with pytest.raises(petri.ModelError) as caught:

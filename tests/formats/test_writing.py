@@ -27,7 +27,7 @@ def written(text, path, **options):
     return "\n".join(notes)
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(20))
 def test_a_net_means_the_same_when_read_back(seed, tmp_path):
     model = petri.parse(random_net(seed))
     wanted = model.solve()

@@ -32,7 +32,7 @@ _KEYWORDS = (
     "bounds deadlock ndeadlock initial has_deadlock quasi_liveness stable_marking liveness onesafe"
 )
 _RESERVED = frozenset((*_KEYWORDS.split(), *map(str.capitalize, _FUNCTIONS)))
-_STEP_X, _STEP_Y, _MARGIN = 7, 3, 4  # in the editor's units, of which a place has 2
+_STEP_X, _STEP_Y, _MARGIN = 7, 4, 4  # in the editor's units, of which a place has 2
 # The editor places a node by its top left corner.
 _INSETS = {"IMM": 0.85, "EXP": 0.55, "GEN": 0.55}
 

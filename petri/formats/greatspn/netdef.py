@@ -23,7 +23,7 @@ _UNFOLD = "unfold the net in GreatSPN, and read the result"
 
 _FUNCTION = re.compile(r"^[^\S\n]*\|([0-9]{1,9})[^\S\n]*$([^|]*(?:\|\|[^|]*)*)", re.MULTILINE)
 _RESULTS = re.compile(r"^[^\S\n]*\|256\s*^[^\S\n]*%(.*?)(?:^[^\S\n]*\|[^\S\n]*$|\Z)", re.MULTILINE | re.DOTALL)
-_RESULT = re.compile(r"\|([^\s|]+)[^:|\n]*:((?:[^|]|\|\|)*)")
+_RESULT = re.compile(r"\|([^\s|:]++)[^:|\n]*:((?:[^|]|\|\|)*)")
 
 
 def read_net_def(path: Path, data: bytes) -> Description:

@@ -10,7 +10,7 @@ from petri.source import Source, Span
 
 _LINE = re.compile(r"\S(?:[^\n]*\S)?")
 _FIELD = re.compile(r"\S+")
-_HEADER = re.compile(r"^[^\S\n]*\|\s*?\n\s*f(?=[^\S\n])", re.MULTILINE)
+_HEADER = re.compile(r"^[^\S\n]*\|[^\S\n]*\n\s*f(?=[^\S\n])", re.MULTILINE)
 _INTEGER = re.compile(r"[-+−]?[0-9]{1,15}")
 # Some locales have left decimal commas in coordinates, where they do no harm.
 _COORDINATE = re.compile(r"[-+−]?[0-9.,]+([eE][-+]?[0-9]+)?|-?(?i:nan|inf(inity)?)")
@@ -64,7 +64,7 @@ class Record:
 
     def annotation(self, layered: bool) -> str:
         """What follows the list of layers, which ends with 0, and a position: a domain, guard or multiplicity."""
-        while layered and self.rest() and self.count("a layer"):
+        while layered and self._position < self.span.end and self.count("a layer"):
             pass
         if self.rest() == "0":
             return ""

@@ -14,7 +14,6 @@ from petri.formats.pnml.labels import label, tool_blocks
 from petri.formats.terms import Kind, Term, TermError, operation
 
 _TOKEN_CLASSES = ("token", "tokenclass")
-_COMMA = re.compile(r",(?![^()]*\))")  # one that is not inside `#(place, colour)`
 
 
 def is_pipe(nodes: Nodes) -> bool:
@@ -72,7 +71,7 @@ class Pipe(Dialect):
 
     def _count(self, text: str, subject: str, node: Element) -> Term:
         """`3`, `Default,3` or `Red,1,Blue,0`. A count may be an expression, which PIPE cuts to a whole number."""
-        parts = [part.strip() for part in _COMMA.split(text)]
+        parts = _fields(text)
         if len(parts) == 1 or len(parts) % 2 or re.fullmatch(NUMBER, parts[0]):
             count = self._expression(text, subject, node)
         else:
@@ -112,7 +111,7 @@ class Pipe(Dialect):
 
     def threshold(self, arc: Element, subject: str) -> Term:
         text = label(arc, "inscription") or "1"
-        plain = all(part.strip() in ("0", "1") for part in _COMMA.split(text)[1::2] or [text])
+        plain = all(part in ("0", "1") for part in _fields(text)[1::2] or [text])
         if label(arc, "type") == "inhibition" or not self._has_classes:
             if not plain and not self._from_storm:
                 self.net.note("an inhibitor arc's weight counts, as in PIPE 2; later versions ignore it")
@@ -156,6 +155,12 @@ class Pipe(Dialect):
             self.net.note(
                 "as in PIPE 5, `infiniteServer` multiplies the weight of {} by its enabling degree", transition.name
             )
+
+
+def _fields(text: str) -> list[str]:
+    """Split at the commas, other than that of `#(place, colour)`, which PIPE itself saves as `@`."""
+    escaped = re.sub(r"\([^()]*\)", lambda match: match[0].replace(",", "@"), text)
+    return [field.strip() for field in escaped.split(",")]
 
 
 def _flag(node: Element, tag: str) -> bool:

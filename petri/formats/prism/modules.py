@@ -17,6 +17,7 @@ from petri.formats.terms import Kind, Symbol, TermError
 from petri.net.algebra import ZERO, choose, substitute, times, total
 from petri.net.expr import Const, Expr, Fault, Rate, walk
 from petri.net.invariants import bounds
+from petri.statespace.explorer import StateSpace
 from petri.statespace.rewards import reward_vectors
 
 _MOST_LISTED_STATES = 200_000
@@ -58,11 +59,17 @@ class PlaceModule:
                 raise TermError("it starts in one of several tangible markings")
             self._start, self._bounds = space.markings[first].tokens()[0].tolist(), [*space.markings.maxima()]
         self._steps = [_without_faults(step) for step in steps(rules, space)]
-        self._commands, size = [], 0
-        for step in filter(lambda step: step.updates, self._steps):
-            self._commands.append(self._command(step))
-            if (size := size + len(self._commands[-1])) > _MOST_TEXT:
+        self._commands = list(self._all_commands(space))
+
+    def _all_commands(self, space: StateSpace | None) -> Iterator[str]:
+        moves, size = [step for step in self._steps if step.updates], 0
+        for command in map(self._command, moves):
+            if (size := size + len(command)) > _MOST_TEXT:
                 raise TermError("its commands are too long to write out")
+            yield command
+        if space is None or len(np.unique(space.rates.sources())) < len(space):
+            guards = [f"({self._text(step.guard, Kind.CONDITION)})" for step in moves]
+            yield f"  // Storm gives no reward in a state without a command.\n  [] !({_any_of(guards)}) -> 1 : true;"
 
     def _text(self, expr: Expr, kind: Kind = Kind.REAL) -> str:
         return self._notation.text(self._term(expr), kind)
@@ -84,7 +91,7 @@ class PlaceModule:
         for place, tokens, bound in zip(self._places, self._start, self._bounds, strict=True):
             yield f"  {self.names[place]} : [0..{max(1, bound or 0)}] init {tokens};"
         yield ""
-        yield from self._commands or ["  [] false -> 1 : true;"]
+        yield from self._commands
         yield "endmodule"
 
     def reward(self, reward: Expr) -> list[str]:
@@ -169,7 +176,7 @@ class StateModule:
         ]
 
     def condition(self, condition: Expr) -> str:
-        return _any_of([f"s = {state}" for state, value in enumerate(self._values(condition)) if value] or ["false"])
+        return _any_of([f"s = {state}" for state, value in enumerate(self._values(condition)) if value])
 
 
 def _choices(targets: list[int], rates: list[float]) -> str:
@@ -179,5 +186,5 @@ def _choices(targets: list[int], rates: list[float]) -> str:
 def _any_of(conditions: list[str]) -> str:
     """Balanced, since a long chain would exhaust the stack of the tool that reads it."""
     if len(conditions) <= 16:
-        return " | ".join(conditions)
+        return " | ".join(conditions) or "false"
     return f"({_any_of(conditions[: len(conditions) // 2])}) | ({_any_of(conditions[len(conditions) // 2 :])})"
