@@ -14,6 +14,7 @@ from petri.cli.options import assignments, deliver, open_model
 from petri.cli.ranges import FORMS, parse_numbers
 from petri.errors import SolveError, UsageError
 from petri.runtime import limits
+from petri.runtime.notices import status
 from petri.studies.defaults import MAX_POINTS
 
 _RANGE = re.compile(r"[^?]*:.*")
@@ -113,8 +114,14 @@ def sweep(
 
     values = {name: _values(text, f"-p {name}") for name, text in assignments(params).items()}
     opened, path = open_model(model, (), net), _checkpoint(output, resume=resume, restart=restart)
+    if resume and not (os.path.exists(str(path)) or os.path.exists(str(output))):
+        status("there is nothing to resume, so the sweep starts from its beginning")
+        resume = False
     table = opened.sweep(values, measures=measures or None, checkpoint=path, resume=resume, **rest)
-    deliver(table, format, output)
+    try:
+        deliver(table, format, output)
+    except UsageError as error:
+        raise error.with_notes(*[f"all points are saved in {path}; write them with --resume"] * bool(path)) from None
     if path is not None:
         retire(path)
     if plot is not None:

@@ -50,7 +50,8 @@ def plot_search(
                 )
             scale_values(panel, [value for _, value, _ in history])
             panel.set_xlabel(axis_label(name, descriptions))
-            panel.set_ylabel(literal(objective, 24))
+            panel.set_ylabel(literal(objective) if len(objective) <= 24 else "objective")
+        axes[0].set_title(literal(objective) * (len(objective) > 24))
         figure.legend(*axes[0].get_legend_handles_labels(), loc="outside upper center", ncols=3)
     return figure
 

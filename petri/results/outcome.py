@@ -18,7 +18,8 @@ class Failure(NamedTuple):
 
     @classmethod
     def of(cls, error: PetriError) -> Failure:
-        where = f"{error.span}: " if error.span and not error.span.source.is_argument else ""
+        span = error.span
+        where = "" if span is None else f"in `{span.text}`: " if span.source.is_argument else f"{span}: "
         return cls(where + error.message + (f"; {error.hint}" if error.hint else ""), error.exit_code)
 
 

@@ -36,7 +36,9 @@ class Effect(NamedTuple):
 
     @property
     def weight(self) -> tuple[float, ...]:
-        return tuple(-1.0 if math.isnan(size) else abs(size) for size in (self.elasticity, self.derivative))
+        """Rounded, so that noise does not order effects that are equal."""
+        sizes = (self.elasticity, self.derivative)
+        return tuple(-1.0 if math.isnan(size) else float(f"{abs(size):.{_DIGITS}g}") for size in sizes)
 
 
 class Sensitivity(Output):

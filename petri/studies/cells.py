@@ -11,6 +11,8 @@ MARKS = {".": "point", ",": "comma"}
 
 _PARTS = re.compile(r"([-+]?)([0-9.,' ]*[0-9][.,]?)([eE][-+]?[0-9]{1,4})? ?([%‰]?)")
 _WORDS = {"true": 1.0, "false": 0.0, "inf": math.inf, "infinity": math.inf, "∞": math.inf, "-inf": -math.inf}
+# Typographic signs, and the full-width forms of East Asian keyboards.
+_PLAIN = str.maketrans("−–‑’", "---'") | {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 _SHIFTS = {"": 0, "%": -2, "‰": -3}
 
 
@@ -18,7 +20,7 @@ def readings(text: str) -> dict[str, float]:
     """The value of a cell under each decimal mark that makes it a number. `1,234` has two that differ."""
     if text.casefold() in _WORDS:
         return dict.fromkeys(MARKS, _WORDS[text.casefold()])
-    parts = _PARTS.fullmatch(re.sub("[−–‑]", "-", text).replace("’", "'").removeprefix("'"))
+    parts = _PARTS.fullmatch(text.translate(_PLAIN).removeprefix("'"))
     if parts is None:
         return {}
     sign, digits, exponent, unit = parts.groups("")

@@ -140,6 +140,8 @@ class Checkpoint:
                 f"{self.path} holds {counted(len(self.outcomes), 'point')} of an unfinished sweep",
                 hint="go on with --resume, or drop them with --restart or by deleting the file",
             )
+        if self.outcomes:
+            status(f"replacing the finished sweep in {self.path}, which resuming would have reused")
         self._write_from(0, _line(header))
         return {}
 
@@ -147,7 +149,7 @@ class Checkpoint:
         for key, difference in _DIFFERENCES.items():
             if found[key] != wanted[key]:
                 hint = "repeat the first command, write to another file, or start afresh with --restart"
-                raise UsageError(f"cannot resume: the points saved in {self.path} are for {difference}", hint=hint)
+                raise UsageError(f"cannot resume: the saved points are for {difference}", hint=hint)
 
     def _write_from(self, position: int, data: bytes) -> None:
         with _writing(self.path):

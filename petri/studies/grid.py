@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 from petri.errors import UsageError
 from petri.language.problem import Problem, as_python
@@ -13,17 +13,20 @@ from petri.runtime import limits
 from petri.runtime.text import normalise
 from petri.studies.points import Point
 
-Scenarios = Sequence[tuple[str, Point]]
+
+class Scenarios(NamedTuple):
+    params: Sequence[str] = ()  # that any of them sets
+    rows: Sequence[tuple[str, Point]] = ()  # the name of each, and what it sets
 
 
 class Grid(Sequence[Point]):
     """The last axis varies fastest. Points are made when they are asked for."""
 
-    def __init__(self, axes: Mapping[str, Sequence[Any]], scenarios: Scenarios = ()) -> None:
-        self.axes, self.scenarios = axes, scenarios
+    def __init__(self, axes: Mapping[str, Sequence[Any]], scenarios: Scenarios) -> None:
+        self.axes, self.scenarios = axes, scenarios.rows
         self.per_scenario = math.prod(map(len, axes.values()))
-        self.size = self.per_scenario * max(1, len(scenarios))
-        self.names = (*dict.fromkeys(name for _, point in scenarios for name in point), *axes)
+        self.size = self.per_scenario * max(1, len(scenarios.rows))
+        self.names = (*scenarios.params, *axes)
 
     def __len__(self) -> int:
         return self.size
@@ -49,9 +52,9 @@ class Grid(Sequence[Point]):
 
 def sweep_grid(problem: Problem, values: Mapping[str, Any], scenarios: Scenarios) -> Grid:
     axes = {normalise(str(name)): axis(problem, name, given) for name, given in values.items()}
-    if not axes and not scenarios:
+    if not axes and not scenarios.rows:
         raise UsageError("there is nothing to sweep", hint="give values, as in `-p N=1:10`, or scenarios")
-    if both := [name for _, point in scenarios for name in point if name in axes]:
+    if both := [name for name in scenarios.params if name in axes]:
         raise UsageError(f"`{both[0]}` is set by the scenarios, and again beside them", hint="keep one of the two")
     grid = Grid(axes, scenarios)
     if grid.size > limits.POINTS:

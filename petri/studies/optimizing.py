@@ -19,7 +19,7 @@ from petri.runtime.text import normalise
 from petri.studies.continuous import Interval, RealSearch
 from petri.studies.discrete import Screen, exhaust, pattern_search
 from petri.studies.goals import Goals, Trial
-from petri.studies.grid import Grid, axis, plain
+from petri.studies.grid import Grid, Scenarios, axis, plain
 from petri.studies.points import Job, Point, Solver, check_selection, descriptions_of, params_of
 from petri.studies.runner import Machines, running
 from petri.studies.trials import BudgetSpentError, Trials, expression_names, key_of
@@ -47,7 +47,7 @@ class Space:
             else:
                 self.axes[name], self.kinds[name] = axis(problem, name, values), "listed"
                 self.lines.append(f"{name}: one of {counted(len(self.axes[name]), 'listed value')}")
-        self.grid = Grid(self.axes)
+        self.grid = Grid(self.axes, Scenarios())
 
     def _between(self, name: str, low: Any, high: Any, *, kinds: Kinds) -> None:
         if not all(isinstance(end, numbers.Real) and math.isfinite(end) for end in (low, high)) or low > high:
@@ -55,7 +55,8 @@ class Space:
             raise UsageError(f"`{name}` cannot vary from {low} to {high}", hint=hint)
         reason, ends = kinds.why_whole(name, (low, high)), f"from {show_cell(low, 12)} to {show_cell(high, 12)}"
         self.kinds[name] = "whole" if reason else "real"
-        self.lines.append(f"{name}: a whole number {ends} ({reason})" if reason else f"{name}: a real number {ends}")
+        otherwise = f" (or give --whole {name})" * (isinstance(low, int) and isinstance(high, int) and high - low > 1)
+        self.lines.append(f"{name}: a {self.kinds[name]} number {ends}" + (f" ({reason})" if reason else otherwise))
         if not reason and low < high:
             self.intervals[name] = Interval(float(low), float(high))
         elif not reason:
@@ -88,10 +89,8 @@ def optimize(job: Job, goals: Goals, space: Space, kinds: Kinds, budget: int, ma
         setting = _setting(job, space, best)
         if not best.feasible:
             notice("no setting meets the constraints" if proved else "no setting was found that meets the constraints")
-    texts_of_constraints = [constraint.text for constraint in goals.constraints]
-    search = Search(
-        goals.sense, goals.objective.span.text, texts_of_constraints, space.kinds, space.lines, len(trials.known)
-    )
+    constraints = [constraint.text for constraint in goals.constraints]
+    search = Search(goals.sense, goals.objective.span.text, constraints, space.kinds, space.lines, len(trials.known))
     descriptions = {n: p.description for n, p in job.problem.params.items()} | descriptions_of(job.problem)
     history = [(trial.point, trial.objective, trial.feasible) for trial in trials.known.values()]
     return Optimum(search, setting, proved, history, descriptions, notices)
@@ -115,6 +114,11 @@ def _search(space: Space, screen: Screen, trials: Trials) -> bool:
         return candidates is not None and (len(candidates) * cost <= trials.left or not space.axes)
 
     candidates = _candidates(space.grid, screen, trials.left)
+    if candidates and not affordable(candidates) and candidates[0][0] > -math.inf and not space.intervals:
+        # The cheapest settings tend to be the smallest nets, and the first of them that is feasible is the answer.
+        cheapest = [point for _, point in candidates[: trials.left // 2]]
+        if any(trial.feasible for trial in in_turn(cheapest)):
+            return True
     if not affordable(candidates):
         pattern_search(space.axes, lambda points: list(in_turn(points)))
         best = trials.best()
@@ -165,8 +169,9 @@ def _setting(job: Job, space: Space, best: Trial) -> Setting:
     if outcome.failure:
         notice(f"the measures of this setting are left out: {outcome.failure.message}")
     params = params_of(job.problem.with_params(best.point))
-    for name, interval in space.intervals.items():
-        if best.feasible and best.point[name] in interval:
+    for name, values in (space.intervals | space.axes).items():
+        has_ends = space.kinds[name] != "listed" and len(values) > 1
+        if best.feasible and has_ends and best.point[name] in (values[0], values[-1]):
             notice(f"the best `{name}` is at an end of its range, so a wider range may hold a better one")
     verdicts = [(verdict.left, verdict.right, verdict.holds) for verdict in best.verdicts]
     return Setting(params, outcome.measures, best.objective, verdicts, best.feasible, job.tolerance)

@@ -21,7 +21,6 @@ from petri.language.problem import Problem, Selection, named_expression
 from petri.results.outcome import Failure, Outcome
 from petri.runtime.guard import guarded
 from petri.runtime.notices import collecting
-from petri.runtime.progress import displaying
 from petri.simulation.settings import Settings
 
 Point = Mapping[str, Any]
@@ -62,7 +61,7 @@ class Solver:
 
     def outcome(self, point: Point, executor: Executor | None = None) -> Outcome:
         """`executor` runs the replications of a simulation."""
-        with collecting(forward=False) as notices, displaying(None):
+        with collecting(forward=False) as notices:
             try:
                 return self._outcome(self._job.problem.with_params(point), executor, notices)
             except PetriError as error:

@@ -6,7 +6,7 @@ import numbers
 import pickle
 import time
 from collections import deque
-from collections.abc import Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, wait
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
@@ -64,6 +64,7 @@ class Runner:
         if machines.cluster is not None:
             self._pool = stack.enter_context(connect(machines.cluster))
         self._pace: float | None = None  # seconds for a point, of late
+        self.on_wait: Callable[[], None] = lambda: None
         self._batch = 1  # how many points a worker solves in a moment
         self._worked, self._memory_before = 0.0, peak_memory()
 
@@ -159,6 +160,7 @@ class Runner:
                     size = min(self._batch, len(waiting) // count)
                     batch = [waiting.popleft() for _ in range(max(1, size))]
                     flying[pool.submit(solve_batch, job, [points[index] for index in batch])] = batch
+                self.on_wait()
                 for future in wait(flying, _POLL_SECONDS, FIRST_COMPLETED).done:
                     outcomes = self._collect(future, len(flying[future]))
                     batch = flying.pop(future)

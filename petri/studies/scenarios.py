@@ -22,10 +22,11 @@ from petri.studies.grid import Scenarios, plain
 _DELIMITERS = ";\t,|"
 _HEADER_LINES = 100
 _NAME_HEADINGS = ("scenario", "scenarios", "scenario name", "name", "case", "label", "id", "no", "no.", "nr", "#", "")
+_SUMMARIES = ("total", "totals", "grand total", "sum")
 _WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 # These would pass for arithmetic: dates, and an accountant's negative number.
 _DISGUISED = re.compile(r"\d{1,4}([-/.])\d{1,2}\1\d{2,4}( .*)?|\d{4}-\d\d|0\d[-/]\d+|\([\d.,' ]+%?\)")
-_INVISIBLE = re.compile("[\u200b-\u200f\u2060\ufeff\xad]")
+_INVISIBLE = re.compile("[\u200b\u200e\u200f\u2060\ufeff\xad]")
 
 
 class Row(NamedTuple):
@@ -41,15 +42,16 @@ def scenarios_of(problem: Problem, given: Any, decimal: str | None) -> Scenarios
     if decimal is not None:
         raise UsageError("a decimal mark is for a file of scenarios, and none is given")
     if given is None:
-        return []
+        return Scenarios()
     if not (isinstance(given, Mapping) and given and all(isinstance(point, Mapping) for point in given.values())):
         raise UsageError("the scenarios must be a CSV file, or a mapping from each name to its parameters")
     for point in given.values():
         problem.with_params(point)
-    return [
+    rows = [
         (str(name), {normalise(str(key)): plain(problem, key, value) for key, value in point.items()})
         for name, point in given.items()
     ]
+    return Scenarios(list(dict.fromkeys(param for _, point in rows for param in point)), rows)
 
 
 def _text_of(path: Path) -> str:
@@ -187,7 +189,9 @@ class _Sheet:
             point = {name: self._value(row, name, cell, mark, decimal) for name, cell in cells.items()}
             name = row.cells[names] if names is not None and names < len(row.cells) else ""
             found.append((name or str(number), point))
-        return found
+            if name.casefold().rstrip(":") in _SUMMARIES:
+                notice(f"{self._path}:{row.line}: `{name}` is read as a scenario; if it only sums up, remove it")
+        return Scenarios([name for name, position in columns.items() if self._column(position)], found)
 
     def _mark(self, cells: Sequence[str]) -> str | None:
         """The decimal mark of the file, if anything in it tells."""

@@ -67,13 +67,18 @@ def _solve_rest(
     structural = [name for name in grid.axes if usage and usage.why_whole(name, whole_values=True)]
     order = [index for index in grid.order(structural) if index not in done]
     with running(job, machines) as runner, progress("sweep") as report:
-        began = time.monotonic()
-        for count, (index, outcome) in enumerate(runner.finished(grid, order), 1):
+        began, before = time.monotonic(), len(done)
+
+        def show() -> None:
+            left = (time.monotonic() - began) * (grid.size - len(done)) / max(1, len(done) - before)
+            report(f"{len(done):,} of {grid.size:,} points" + f", about {left:,.0f} s left" * (len(done) > before))
+
+        runner.on_wait = show
+        for index, outcome in runner.finished(grid, order):
             if checkpoint:
                 checkpoint.add(index, outcome)
             done[index] = outcome
-            left = (time.monotonic() - began) * (len(order) - count) / count
-            report(f"{len(done):,} of {grid.size:,} points, about {left:,.0f} s left")
+            show()
 
 
 def _announce(outcomes: Sequence[Outcome]) -> None:

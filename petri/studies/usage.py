@@ -215,6 +215,9 @@ class Usage:
         flows = [self._flow(operand, scope, local) for operand in node.operands]
         if operators & set(COMPARISONS):
             return self._step(self._meeting(_joined(flows)))
+        if operators == {"^"} and not isinstance(node.operands[0], syntax.Number):
+            for param in flows[-1].bare:
+                self._meant.setdefault(param, "it is an exponent")
         if "-" in operators or operators == {"%"}:
             return self._meeting(_joined(flows))
         variable = [x for x in node.operands if not (isinstance(x, syntax.Number) and x.value.is_integer())]

@@ -22,7 +22,7 @@ from petri.runtime.memory import available_memory
 
 Value = TypeVar("Value")
 
-_START = "import sys; sys.path[:] = sys.argv[1:]; from petri.studies.workers import serve; serve()"
+_START = "import sys; sys.path[:] = sys.argv[1:]; from petri.studies import points, workers; workers.serve()"
 _THREAD_SETTINGS = ("PETRI_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
@@ -97,8 +97,6 @@ class Workers(Executor):
         except (EOFError, pickle.UnpicklingError):
             with self._lock:
                 self._end(process)
-            if process.returncode < 0:
-                raise WorkerLostError from None
             raise NoWorkersError(f"{sys.executable} ended with code {process.returncode}") from None
         return process
 

@@ -66,6 +66,8 @@ def test_resuming_solves_only_the_rest(interrupted, solved, folder):
     assert cli.petri(*SWEEP, "--resume").code == 0 and len(solved) == 2
     assert (folder / "out.csv").read_text() == cli.petri(*SWEEP[:-2], "--format", "csv").out
     assert "another grid" in cli.petri(*SWEEP, "--resume", "-p", "K=2").err
+    (folder / "out.csv").unlink()
+    assert "nothing to resume" in cli.petri(*SWEEP, "--resume", "-p", "K=2").err
 
 
 def test_a_kill_at_any_byte(queue, tmp_path, solved):

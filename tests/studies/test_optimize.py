@@ -82,10 +82,15 @@ def test_too_many_settings_give_a_local_best():
 
 
 def test_a_local_search_is_proved_if_few_cheaper_settings_remain():
-    goals = {"minimize": "5 * n + 3 * k", "subject_to": "solved * n * k >= 50", "whole": ["n", "k"]}
-    best = PLAIN.optimize({"n": (1, 60), "k": (1, 60)}, **goals, max_points=900, workers=1)
-    assert best.objective == min(5 * n + 3 * k for n, k in itertools.product(range(61), repeat=2) if n * k >= 50)
-    assert best.proved
+    goals = {"minimize": "5 * n + 3 * k", "subject_to": "solved * n * k >= 450", "whole": ["n", "k"]}
+    best = PLAIN.optimize({"n": (1, 60), "k": (1, 60)}, **goals, max_points=1500, workers=1)
+    assert best.objective == min(5 * n + 3 * k for n, k in itertools.product(range(61), repeat=2) if n * k >= 450)
+    assert best.proved and best.tried > 750
+
+
+def test_a_generous_range_costs_nothing(queue):
+    best = queue.optimize({"K": (1, 8000)}, minimize="K", subject_to="full < 1e-3")
+    assert best.proved and best.tried == best["K"] == min(k for k in range(1, 99) if full(size=k) < 1e-3)
 
 
 def test_the_limit_on_points_is_announced(queue):

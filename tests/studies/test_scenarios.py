@@ -21,7 +21,7 @@ def read(queue, tmp_path, data, **options):
         PLAIN.encode("utf-8-sig"),
         PLAIN.encode("cp1252"),
         PLAIN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
-        PLAIN.replace("\n", "\r"),
+        PLAIN.replace("\n", "\r").replace("1200", "１２００"),
         "scenario;lambda;mu\nbase;0,5;1200\ncafé;2,25;\n",
         "sep=;\nscenario;lambda;mu\nbase;0,5;1.200\ncafé;2,25;\n",
         'scenario,lambda,mu\nbase,"0,5","1 200"\ncafé,"2,25",\n',
@@ -37,6 +37,10 @@ def test_files_as_spreadsheets_save_them(queue, tmp_path, data):
     table = read(queue, tmp_path, data)
     assert [(row["scenario"], row["lambda"], row["mu"]) for row in table] == EXPECTED
     assert table["full"] == pytest.approx([full(x, mu) for _, x, mu in EXPECTED])
+
+
+def test_columns_keep_their_order(queue, tmp_path):
+    assert read(queue, tmp_path, "name,K,mu\na,,1\nb,2,\n").columns[:3] == ("scenario", "K", "mu")
 
 
 def test_one_column_with_decimal_commas(queue, tmp_path):
@@ -57,10 +61,10 @@ def test_an_ambiguous_number_is_never_guessed(queue, tmp_path, data, by_point, b
     assert read(queue, tmp_path, data, decimal=",")["mu"][0] == by_comma
 
 
-def test_a_thousands_separator_is_announced(folder):
-    (folder / "s.csv").write_text("name;mu;lambda\na;1.234;0,5\n")
+def test_what_is_doubtful_is_announced(folder):
+    (folder / "s.csv").write_text("name;mu;lambda\na;1.234;0,5\nTotal;1.234;0,5\n")
     code, _, err = cli.petri("sweep", "queue.srn", "--scenarios", "s.csv")
-    assert code == 0 and "`1.234`, under `mu`, is read as 1234" in err
+    assert code == 0 and "`1.234`, under `mu`, is read as 1234" in err and "`Total` is read as a scenario" in err
 
 
 @pytest.mark.parametrize(

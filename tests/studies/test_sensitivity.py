@@ -39,7 +39,7 @@ def test_a_queue_matches_its_closed_form(queue):
         assert found["K"]["kind"] == "whole"
         assert found["K"]["derivative"] == pytest.approx(exact(size=5) - exact(), rel=1e-9)
         sizes = [abs(size) for size in result.elasticities[name].values()]
-        assert sizes == sorted(sizes, reverse=True)
+        assert sizes == pytest.approx(sorted(sizes, reverse=True))
 
 
 @pytest.mark.parametrize(("arrivals", "size"), [(0.008, 4), (4, 39), (2, 400)])

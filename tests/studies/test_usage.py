@@ -33,6 +33,7 @@ def is_whole(text, values=(2,)):
         "let w = [4, 5] timed t: p -> q rate w[x]",
         "measure m = P[#p + #q >= x] + 0.5 * x",
         "measure m = binomial(x, 2)",
+        "measure m = 1 - P[#p == 0]^x",
         "net Sub { param n = 1 place r = n measure m = E[#r] } solve s = Sub(n = x) measure m = s.m",
         "param y = 1 phase 5: y = x timed t: p -> q rate 1 servers y",
     ],
