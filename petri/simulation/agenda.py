@@ -95,7 +95,7 @@ def _settle_clock(clocks: Records, heap: int, count: int, at: int, due: float, s
     clocks[heap + at].due, clocks[heap + at].seat = due, seat
 
 
-@subroutine
+@inline
 def stop_clock(clocks: Records, level: Record, item: Record, at: int) -> None:
     """Its seat goes to the position just past the heap."""
     gone, last = clocks[item.heap + at], clocks[item.heap + item.clocks - 1]

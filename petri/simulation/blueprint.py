@@ -36,6 +36,7 @@ class Blueprint:
     initial: Ints
     items: Records
     plans: Records
+    readers: Records
     lists: Ints
     levels: Records
     members: Ints
@@ -94,7 +95,7 @@ class Drafter:
         rules, values = [self._rules(epoch) for epoch in epochs], [self._values(epoch) for epoch in epochs]
         for moves in self._routes.moves:
             moves[:] = [(action, target, self._sums.shortened(count)) for action, target, count in moves]
-        self._list_readers(rules, values)
+        readers = self._readers(rules, values)
         plans = [plan for epoch in epochs for plan in self._plans(epoch, rules[epoch], values[epoch])]
         frames = [new_frame(tape) for tape in self.tapes]
         items, levels, members = self._levels()
@@ -107,6 +108,7 @@ class Drafter:
             np.array(self._sums.initial(self._watch.net.initial_marking), np.int64),
             items,
             _table(records.PLAN, plans),
+            readers,
             np.array(self._lists, np.int64),
             levels,
             members,
@@ -138,15 +140,23 @@ class Drafter:
         rewards += [ZERO] * (self._watch.width - len(rewards))
         return [self._sums.shortened(value) for value in assertions + rewards]
 
-    def _list_readers(self, rules: list[list[Rule]], values: list[list[Expr]]) -> None:
-        readers: list[dict[int, None]] = [{} for _ in range(self._sums.places)]
+    def _readers(self, rules: list[list[Rule]], values: list[list[Expr]]) -> Records:
+        readers, takers = ([set[int]() for _ in range(self._sums.places)] for _ in range(2))
+        table = np.zeros(self._sums.places, records.READERS)
         for some_rules, some_values in zip(rules, values, strict=True):
-            reads = [*(rule.reads for rule in some_rules), *(places_read([value]) for value in some_values)]
+            reads = [*(rule.tested for rule in some_rules), *(places_read([value]) for value in some_values)]
             for item, places in enumerate(reads):
                 for place in places:
-                    readers[place][item] = None
-        self._lists += np.cumsum([len(readers) + 1, *map(len, readers)]).tolist()
-        self._lists += [item for items in readers for item in items]
+                    readers[place].add(item)
+            for item, rule in enumerate(some_rules):
+                for place, tokens in rule.needs:
+                    takers[place].add(item)
+                    table["plenty"][place] = max(table["plenty"][place], tokens)
+        for row, reading, taking in zip(table, readers, takers, strict=True):
+            row["first"], row["takers"] = len(self._lists), len(self._lists) + len(reading)
+            self._lists += [*sorted(reading), *sorted(taking - reading)]
+            row["end"] = len(self._lists)
+        return table
 
     def _plans(self, epoch: int, rules: list[Rule], values: list[Expr]) -> list[dict[str, Any]]:
         code, impulses = self._codes[epoch], dict[int, list[int]]()
@@ -208,7 +218,7 @@ class Drafter:
         items["kind"], items["next"] = PASSIVE, UNCHAINED
         items["kind"][: len(self._ranks)] = [_kind(transitions[index]) for index, _ in self._ranks]
         items["queue"][self._first_reward :] = len(ordered) - 1
-        levels, members, below = [], [], NONE
+        levels, members, below = [], list[int](), NONE
         for number, group in reversed(list(enumerate(ordered))):
             clocked = [item for item in group if items["kind"][item] == CLOCKED]
             others = [item for item in group if items["kind"][item] != CLOCKED]

@@ -45,7 +45,7 @@ from petri.simulation.records import (
 )
 from petri.simulation.views import address_in, viewed
 
-_MOST_TOKENS = 1 << 48  # sums of them are still exact as doubles
+_MOST_TOKENS = 1 << 44  # sums of them are still exact as doubles
 
 
 @inline
@@ -120,8 +120,9 @@ def _settle(machine: Machine) -> tuple[int, int]:
 
 @inline
 def _change(machine: Machine, place: int, amount: int) -> None:
-    machine.marking[place] += amount
-    for at in range(machine.lists[place], machine.lists[place + 1]):
+    readers, before = machine.readers[place], machine.marking[place]
+    machine.marking[place] = before + amount
+    for at in range(readers.first, readers.end if before + min(amount, 0) < readers.plenty else readers.takers):
         touch(machine.items, machine.levels, machine.awake, machine.lists[at])
 
 

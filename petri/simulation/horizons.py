@@ -112,7 +112,7 @@ class Timeline(_FromStart):
         start, end = self.starts[epoch], self.ends[epoch]
         width = np.minimum(math.sqrt(self._precision) * np.maximum(times - start, self._paces[epoch]), end - start)
         first = np.maximum(np.minimum(times - width / 2, end - width), start)
-        return np.minimum(first + width * np.array([[0], [0.5], [1]]), end)
+        return np.asarray(np.minimum(first + width * np.array([[0], [0.5], [1]]), end))
 
     def _positions(self, epoch: int, times: Floats) -> Ints:
         return np.asarray(sum(map(len, self._rows[:epoch])) + self._rows[epoch].searchsorted(times))

@@ -29,7 +29,7 @@ class Members:
 
     def _sums(self, *columns: int) -> Floats:
         assert self._experiment.sample is not None
-        return np.sum([self._experiment.tally(self._experiment.sample, column) for column in columns], axis=0)
+        return np.asarray(sum(self._experiment.tally(self._experiment.sample, column) for column in columns))
 
     def _fates(self, *fates: int) -> list[int]:
         return [self._followed.column + fate for fate in fates]

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from petri.runtime.arrays import Floats, Words
-from petri.runtime.kernel import inline, subroutine
+from petri.runtime.kernel import inline
 from petri.simulation.records import FIXED, GAMMA, INSTANT, LOGNORMAL, UNIFORM, Records
 
 NO_TIME = -math.inf  # a delay that is over before time passes
@@ -105,7 +105,7 @@ def _gamma(random: Words, shape: float) -> float:
                 return d * v * boost
 
 
-@subroutine
+@inline
 def delay(random: Words, stages: Records, at: int) -> float:
     """A draw of the delay whose stages begin at `at`."""
     while stages[at].chance < 1 and uniform(random) >= stages[at].chance:

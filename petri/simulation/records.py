@@ -59,6 +59,9 @@ PLAN = _record("read amounts changes changes_end impulses impulses_end moves mov
 # `first` and `size` place its tree of rates, or its list of enabled immediates; `winners` and `timers` its
 # tournament of clocks. `lag` is how long its clocks have been frozen, and `below` the next level with clocks.
 LEVEL = _record("dirty enabled immediate first size winners timers clocks instants below", "lag")
+# The items that read a place, as a range of `lists`. Those from `takers` on only ask whether it has enough tokens
+# for an arc, and it has for them all if it has `plenty`.
+READERS = _record("first takers end plenty")
 CLOCK = _record("seat", "due")
 STAGE = _record("kind", "chance onward a b")
 MARK = _record("action argument frame", "time")
@@ -82,7 +85,8 @@ class Machine(NamedTuple):
     result: Floats
     items: Records
     plans: Records
-    lists: Ints  # first, for each place, where the items that read it begin
+    readers: Records
+    lists: Ints
     levels: Records
     awake: Ints  # a bit for each level that may have something to read or to fire
     rates: Floats

@@ -62,4 +62,4 @@ class Sample:
         # Scaled so that the squares add up to the variance, but never further than to leave the group out.
         scale = np.minimum(math.sqrt(self.groups / max(self.groups - 1, 1)) / total, 1 / (total - self.counts))
         vector[..., JACKKNIFE] -= np.where(np.isfinite(mean), (sums - mean * self.counts) * scale, 0.0)
-        return vector
+        return np.asarray(vector)

@@ -10,7 +10,7 @@ from collections.abc import Hashable, Mapping
 
 from petri.net.algebra import CONDITIONS, ONE, ZERO, apply, minus, substitute, total, truth
 from petri.net.evaluation import evaluate
-from petri.net.expr import COUNT, Apply, Check, Const, Expr, Tokens, places_read, walk
+from petri.net.expr import MULTIPLICITY, Apply, Check, Const, Expr, Tokens, places_read, walk
 
 _LONG, _FEW = 12, 4
 _LARGEST_FACTOR = 1 << 16
@@ -23,7 +23,7 @@ class Sums:
         self.places = places  # with the hidden ones
         self._sums: dict[tuple[Expr, ...], int] = {}
         self._terms_of: dict[int, list[tuple[int, Expr]]] = {}
-        self._nodes: dict[Hashable, Expr] = {(Const, 0.0): ZERO, (Const, 1.0): ONE}
+        self._nodes: dict[Hashable, Expr] = {("const", 0.0): ZERO, ("const", 1.0): ONE}
         self._shared: dict[Expr, Expr] = {}
         self._short: dict[Expr, Expr] = {}
 
@@ -38,10 +38,12 @@ class Sums:
         return self._shared[node]
 
     def _share(self, node: Expr, args: tuple[Expr, ...]) -> Expr:
-        if isinstance(node, Const | Tokens):
-            return self._nodes.setdefault((type(node), node.value if isinstance(node, Const) else node.place), node)
+        if isinstance(node, Const):
+            return self._nodes.setdefault(("const", node.value), node)
+        if isinstance(node, Tokens):
+            return self._nodes.setdefault(("tokens", node.place), node)
         if isinstance(node, Check):
-            if node.domain is COUNT and _is_count(args[0]):
+            if node.domain is MULTIPLICITY and _is_count(args[0]):
                 return args[0]
             return self._nodes.setdefault((node.domain, node.subject, args), _with_args(node, args))
         if isinstance(node, Apply):
@@ -119,7 +121,7 @@ def _with_args(node: Expr, args: tuple[Expr, ...]) -> Expr:
 def _is_count(node: Expr) -> bool:
     if isinstance(node, Apply):
         return node.operator in CONDITIONS or (node.operator == "if" and all(map(_is_count, node.args[1:])))
-    return isinstance(node, Tokens) or (isinstance(node, Const) and COUNT.admit(node.value) == node.value)
+    return isinstance(node, Tokens) or (isinstance(node, Const) and MULTIPLICITY.admit(node.value) == node.value)
 
 
 def _is_simple(term: Expr) -> bool:

@@ -120,13 +120,14 @@ class Replicator:
         seed, *key = self._task.stream
         return Machine(
             run,
-            np.random.SeedSequence(seed, spawn_key=key).generate_state(4, np.uint64),
+            np.random.SeedSequence(seed, spawn_key=key).generate_state(4, np.uint64).astype(np.uint64),
             blueprint.initial.copy(),
             blueprint.initial.copy(),
             blueprint.frames.copy(),
             np.zeros(1),
             items,
             self._plans,
+            blueprint.readers.copy(),
             blueprint.lists.copy(),
             blueprint.levels.copy(),
             np.zeros(len(blueprint.levels) // 64 + 1, np.int64),
