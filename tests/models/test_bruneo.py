@@ -83,6 +83,12 @@ def test_table_1(strategy, availability, instant):
         assert figures == [rounds_to(text) for text in row.split()]
 
 
+def test_printed_peak_losses_are_those_of_one_step_earlier():
+    loss = "loss = floor(1000 * (1 - at(8900, availability) / availability)) / 10"
+    models = [petri.load("iaas_bursty").with_params(STRATEGIES[name]) for name in ("base", "queueing", "multiplexing")]
+    assert [model.solve([], expressions=loss)["loss"] for model in models] == [42.3, 29.3, 24.8]
+
+
 def test_a_mild_burst_needs_no_recovery():
     result = petri.load("iaas_bursty").with_params(lambda_burst=0.036).solve()
     assert (result["availability_degradation"], result["availability_recovery"]) == (float("inf"), 0)

@@ -1,5 +1,8 @@
 """Live migration and consolidation on top of the IaaS model."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -62,3 +65,25 @@ def test_migration_trades_responsiveness_for_power():
     assert all(np.diff(table["power"]) < 0)
     assert all(np.diff(table["responsiveness"]) < 0)
     assert all(np.diff(table["migrations"]) > 0)
+
+
+@pytest.mark.parametrize("model", [SMALL, pytest.param(MODEL, marks=pytest.mark.slow)], ids=["small", "default"])
+def test_simulation_confirms_it(model):
+    solved, simulated = model.solve(), model.simulate(seed=1, precision=0.04, max_seconds=600, workers=1)
+    for name, (low, high) in simulated.intervals.items():
+        # Twice the 95% interval, since nine measures have to pass.
+        assert high - low <= 0.1 * solved[name], name
+        assert abs(simulated[name] - solved[name]) <= max(high - low, 1e-9), name
+
+
+def test_the_tutorial_builds_the_bundled_model(tmp_path):
+    page = Path(__file__).parents[2] / "docs" / "models" / "migration.md"
+    for name, text in re.findall(
+        r'^```srn title="(.+?)"\n(.*?)^```', page.read_text("utf-8"), re.MULTILINE | re.DOTALL
+    ):
+        (tmp_path / name).write_text(text, "utf-8")
+    params = {"N": 24, "lambda": 0.001, "threshold": 3, "spare": 1}
+    built = petri.load(tmp_path / "consolidate.srn").with_params(params).solve()
+    bundled = MODEL.with_params(params).solve(list(built))
+    assert {"power", "migrations", "responsiveness"} <= set(built)
+    assert dict(built) == pytest.approx(dict(bundled), rel=1e-8)
