@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import logging
 import re
 import time
 from collections.abc import Callable, Iterator
@@ -27,6 +28,8 @@ class Cluster(Executor):
         self._client, self._executor = client, client.get_executor(pure=False)
 
     def submit(self, fn: Callable[..., Value], /, *args: Any, **kwargs: Any) -> Future[Value]:
+        if self._client.status != "running":
+            raise _lost()
         future: Future[Value] = self._executor.submit(fn, *args, **kwargs)
         return future
 
@@ -41,7 +44,11 @@ class Cluster(Executor):
                 return int(sum(self._client.nthreads().values()))
         except OSError:
             pass
-        raise SolveError("the connection to the Dask scheduler is lost", hint="check that the scheduler still runs")
+        raise _lost()
+
+
+def _lost() -> SolveError:
+    return SolveError("the connection to the Dask scheduler is lost", hint="check that the scheduler still runs")
 
 
 @contextmanager
@@ -53,6 +60,7 @@ def connect(cluster: Any) -> Iterator[Cluster]:
 
     with ExitStack() as stack:
         if isinstance(cluster, str):
+            stack.enter_context(_without_tracebacks())
             client = _open(cluster)
             stack.callback(client.close, timeout=ANSWER_SECONDS)
         elif isinstance(cluster, Client) and not cluster.asynchronous:
@@ -67,6 +75,21 @@ def connect(cluster: Any) -> Iterator[Cluster]:
         _await_workers(executor, client.scheduler.address)
         _check_workers(client)
         yield executor
+
+
+@contextmanager
+def _without_tracebacks() -> Iterator[None]:
+    """Dask logs one when it loses its scheduler, which is reported here as an error."""
+
+    def is_plain(record: logging.LogRecord) -> bool:
+        return not record.exc_info
+
+    logger = logging.getLogger("distributed.client")
+    logger.addFilter(is_plain)
+    try:
+        yield
+    finally:
+        logger.removeFilter(is_plain)
 
 
 def _open(address: str) -> Any:

@@ -38,12 +38,18 @@ def elsewhere(tmp_path_factory):
     return tmp_path_factory.mktemp("dask")
 
 
+@contextlib.contextmanager
+def scheduler(folder):
+    file = folder / "scheduler.json"
+    with dask(folder, "scheduler", "--port", "0", "--scheduler-file", str(file)) as process:
+        wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
+        yield process, json.loads(file.read_text())["address"]
+
+
 @pytest.fixture(scope="module")
 def address(elsewhere):
-    file = elsewhere / "scheduler.json"
-    with dask(elsewhere, "scheduler", "--port", "0", "--scheduler-file", str(file)):
-        wait_until(lambda: file.exists() and file.read_text().rstrip().endswith("}"))
-        yield json.loads(file.read_text())["address"]
+    with scheduler(elsewhere) as (_, address):
+        yield address
 
 
 @pytest.fixture
@@ -80,6 +86,19 @@ def test_every_study_runs_on_a_client_that_stays_open(queue, elsewhere, address,
             options = {"mu": rates, "simulate": True, "seed": 1, "precision": 0.1}
             assert queue.sweep(**options, cluster=client).to_json() == queue.sweep(**options).to_json()
     assert client.status == "running"
+
+
+@pytest.mark.slow
+def test_a_scheduler_is_killed_in_mid_sweep(folder):
+    with scheduler(folder) as (victim, address), worker(folder, address):
+        with distributed.Client(address, set_as_default=False) as client:
+            client.wait_for_workers(1, timeout=120)
+        command = [*cli.COMMAND, "sweep", "queue.srn", "-pmu=1:100000", "-oout.csv", "--cluster", address]
+        with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as sweep:
+            wait_until(lambda: saved_points(folder / "out.csv.checkpoint") >= 10)
+            victim.kill()
+            err = sweep.communicate(timeout=120)[1]
+    assert sweep.returncode == 3 and "scheduler" in err and "--resume" in err and "Traceback" not in err
 
 
 def test_a_scheduler_without_workers(queue, client, monkeypatch):

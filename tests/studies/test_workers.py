@@ -121,3 +121,12 @@ def test_a_busy_worker_ends_with_its_parent():
     finally:
         if not has_ended(worker):
             worker.kill()
+
+
+@pytest.mark.slow
+def test_workers_start_from_a_notebook():
+    nbclient, nbformat = pytest.importorskip("nbclient"), pytest.importorskip("nbformat")
+    cell = nbformat.v4.new_code_cell(f"import petri\npetri.parse({QUEUE!r}).sweep(mu=[1, 5], workers=2)")
+    nbclient.NotebookClient(nbformat.v4.new_notebook(cells=[cell]), timeout=300).execute()
+    assert "cannot start" not in str(cell.outputs)
+    assert ">0.2</td>" in cell.outputs[-1]["data"]["text/html"]
