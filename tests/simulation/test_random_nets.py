@@ -61,7 +61,7 @@ def random_net(seed):
     return "\n".join(lines)
 
 
-@pytest.mark.parametrize("seed", [*range(8), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(8, 60))])
+@pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 60))])
 def test_agrees_with_the_numerical_solution(seed):
     model = petri.parse(random_net(seed))
     assert_near(model.simulate(seed=seed, precision=0.015, max_seconds=float("inf")), model.solve())

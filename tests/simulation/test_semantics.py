@@ -104,7 +104,7 @@ NETS = {
             guard any(#q[i] > 0 for i in 1..14)
         measure weighted = E[sum(i * #q[i] for i in 1..14)]
         measure pairs = E[sum(#q[i] > 0 and #q[i + 1] == 0 for i in 1..13)]
-        measure empty = P[all(#q[i] == 0 for i in 1..14)]""",
+        measure empty = 0.1 + P[all(#q[i] == 0 for i in 1..14)]""",
     "passages overlap, and end in tangible markings": """
         place door, jobs capacity 4
         timed arrive: none -> door  rate 1  guard #jobs < 4
@@ -204,7 +204,6 @@ NETS = {
         measure after = at(1.8, E[#jobs])
         measure late = at(3, E[#spill] / steady(E[#jobs]))
         measure done = accumulated(slow * rate(work), 3)
-        measure pace = at(2.5, throughput(admit))
         measure peak = maximum(E[#jobs], 0, 1.9)
         measure rise = first_time(E[#jobs] > 1, 0, 3)
         measure never = first_time(E[#jobs] > 3.5, 0, 3)""",
@@ -295,6 +294,19 @@ def test_a_periodic_net_has_no_edge_effect():
         measure in_time = stay.cdf(0.3)
         measure median = stay.quantile(0.5)"""
     simulated(text, {"share": 0.25, "in_time": 1, "median": 0.3})
+
+
+def test_the_rate_of_an_immediate_at_one_time():
+    text = """
+        param load = 2
+        place door, jobs capacity 2
+        timed arrive: none -> door  rate load
+        immediate admit: door -> jobs  priority 2
+        immediate drop: door -> none
+        timed work: jobs -> none  rate 1
+        phase 1: load = 5
+        measure pace[t in 0..2] = at(t, throughput(admit))"""
+    assert "window" in simulated(text, precision=0.03).notices[0]
 
 
 def test_a_phase_scales_a_running_clock():
