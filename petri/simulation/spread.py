@@ -26,6 +26,8 @@ WIDTH = 1 + GROUPS + 2 * _BOUND_PAIRS
 ROUNDING = 1e-11  # the relative scatter that adding up leaves in a constant
 
 _NORMAL = 1.959963984540054
+# A run stops on an interval that is narrow, and so a little too often on one that is narrow by luck.
+_FOR_STOPPING = 1.05
 _UNBOUNDED = (-math.inf, math.inf)
 
 
@@ -59,7 +61,7 @@ class Spread:
 
     def margins(self) -> tuple[Floats, Floats]:
         """How far the scatter reaches down and up: Student's t, corrected for skew (Willink, Metrologia, 2005)."""
-        error, t = self.error, student(self.groups - 1)
+        error, t = self.error, _FOR_STOPPING * student(self.groups - 1)
         skew = np.nan_to_num(((self.deviations / error[..., None]) ** 3).sum(axis=-1)) / 6
 
         def reach(quantile: float) -> Floats:
