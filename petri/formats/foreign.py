@@ -18,6 +18,8 @@ from petri.runtime.notices import notice
 
 
 def read_foreign(path: Path, data: bytes, net: str | None, *, is_xml: bool) -> Problem:
+    if not data.strip():
+        raise ModelError(f"{path} is empty", hint="save the net again from its tool")
     try:
         description = _describe_xml(path, data, net) if is_xml else _describe_net_def(path, data, net)
     except TermError as error:

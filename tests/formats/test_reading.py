@@ -105,7 +105,7 @@ def test_a_document_type_alone_does_no_harm(tmp_path):
 @pytest.mark.parametrize(
     ("name", "text", "words"),
     [
-        ("a.xml", "", "not sound XML"),
+        ("a.xml", "", "is empty"),
         ("a.xml", "<pnml>\n<net>\n</pnml>", "a.xml:3:3: error: this is not sound XML"),
         ("a.xml", "<html/>", "`<html>` is not in a format"),
         ("a.pnml", "<pnml/>", "holds no net"),

@@ -25,9 +25,7 @@ class Standard(Dialect):
         self._untimed: list[str] = []
 
     def place(self, place: Place, node: Element) -> None:
-        place.tokens = _count(
-            label(node, "initialMarking") or node.get("initialMarking", "0"), f"the marking of `{place.name}`", node
-        )
+        place.tokens = _count(label(node, "initialMarking") or "0", f"the marking of `{place.name}`", node)
         capacity = _count(label(node, "capacity") or "0", f"the capacity of `{place.name}`", node)
         place.capacity = self._own.clauses(node).get("capacity", capacity if capacity.value else None)
 
