@@ -9,7 +9,7 @@ import petri
 
 QUICK = options().quick
 STATIONS = ("firewall", "controller", "compute", "storage", "output")
-SIMULATION = {"simulate": True, "seed": 1, "precision": 0.5 if QUICK else 0.03, "max_seconds": 0.2 if QUICK else 1}
+SIMULATION = {"simulate": True, "seed": 1, "precision": 0.5 if QUICK else 0.05, "max_seconds": 0.2 if QUICK else 1.5}
 
 
 def jackson() -> None:
@@ -40,7 +40,7 @@ def jackson() -> None:
 
 def bursty_network() -> None:
     """Lines are the decomposition, and dots are the whole network, simulated."""
-    fine, coarse = np.linspace(0.1, 1, 3 if QUICK else 28), np.linspace(0.1, 1, 2 if QUICK else 4)
+    fine, coarse = np.linspace(0.1, 1, 3 if QUICK else 28), np.linspace(0.1, 0.7, 2 if QUICK else 4)
     decomposed, network = petri.load("openstack_ge"), petri.load("openstack_network")
     exponential = {"arrival_scv": 1, "service_scv": [1] * 5}
     variants = {"exponential": exponential} | {f"H2({k})": {"k": k} for k in ((2,) if QUICK else (2, 10, 100))}
@@ -62,7 +62,7 @@ def bursty_network() -> None:
         busiest = [rows[f"utilisation[{i}]"][-1] for i in range(1, 6)]
         axes[8].bar(np.arange(5) + 0.16 * (place - (len(variants) - 1) / 2), busiest, 0.16, color=COLOURS[place])
     axes[5].legend(fontsize=8)
-    axes[8].set(title="Fig. 4.19: utilisation at arrival rate 1", xticks=range(5), xticklabels=STATIONS)
+    axes[8].set(title="Fig. 4.19: utilisation at arrival rate 0.7", xticks=range(5), xticklabels=STATIONS)
 
     for scv, shade in zip((1, 10, 50, 100), ("#bbbbbb", "#888888", "#555555", "black"), strict=True):
         rows = decomposed.with_params(arrival_scv=scv).sweep({"lambda": fine}, measures="response_sum")
@@ -83,8 +83,9 @@ def security() -> None:
     curves = {"Poisson": rows}
     # The thesis gives no SCV for this chapter, and says that it uses appendix C, where the first is 105.
     bursty = model.with_params(arrival_scv=105)
+    fewer = [1, 12, 34] if QUICK else [1, *range(4, 16), 22, 34]
     for k in (2, 100) if QUICK else (2, 10, 50, 100):
-        curves[f"H2({k})"] = bursty.with_params(k=k).sweep(step=[1, 12, 34] if QUICK else [1, 4, 5, 8, 11, 14, 22, 34])
+        curves[f"H2({k})"] = bursty.with_params(k=k).sweep(step=fewer)
     for label, rows in curves.items():
         axes[2].plot(rows["step"] / 100, rows["CPSM1"], label=label)
         axes[3].plot(rows["step"] / 100, rows["CPSM2"], label=label)

@@ -8,7 +8,7 @@ import petri
 QUICK = options().quick
 POINTS = 3 if QUICK else 19
 POOL_SIZES = (15,) if QUICK else (15, 17, 20)
-SIMULATION = {"simulate": True, "seed": 1, "precision": 0.1 if QUICK else 0.005, "max_seconds": 2}
+SIMULATION = {"simulate": True, "seed": 1, "precision": 0.1 if QUICK else 0.01, "max_seconds": 1}
 
 pools = petri.load("pools")
 whole = petri.load("pools_whole").with_params(Lq=50)
@@ -49,12 +49,12 @@ def single_vm(number: int, param: str, ends: tuple[float, float], fixed: dict[st
         )
         rejection.plot(fine, solved["rejection"], color=colour, label=f"{size} machines a pool")
         rejection.plot(coarse, 1 - simulated["carried"], "o:", color=colour, linewidth=0.8)
-        delay.plot(fine, solved["total_delay"], color=colour, label=f"{size} machines a pool")
+        delay.plot(fine, solved["total_delay"], color=colour)
         delay.plot(coarse, simulated["total_delay"], "o:", color=colour, linewidth=0.8)
     rejection.set(title=f"Fig. {number}a: rejection probability", xlabel=label)
     delay.set(title=f"Fig. {number}b: total delay, min", xlabel=label)
-    delay.plot([], [], "o:", color="black", linewidth=0.8, label="whole system, simulated")
-    delay.legend(fontsize=8)
+    rejection.plot([], [], "o:", color="black", linewidth=0.8, label="whole system, simulated")
+    rejection.legend(fontsize=8, loc="upper left" if number == 8 else "center right")
     save(figure, f"pools_{param}")
 
 
