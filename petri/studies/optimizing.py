@@ -137,7 +137,12 @@ def _candidates(grid: Grid, screen: Screen, budget: int) -> list[tuple[float, Po
     """The settings that may be feasible, each with the least that it can cost, cheapest first; None if too many."""
     if grid.size > max(budget, _MOST_SCREENED * screen.is_useful):
         return None
-    bounded = [(bound, point) for point in grid if (bound := screen.bound(point)) is not None]
+    bounded = []
+    with progress("optimize") as report:
+        for index, point in enumerate(grid):
+            report(f"ranking {index:,} of {grid.size:,} settings")
+            if (bound := screen.bound(point)) is not None:
+                bounded.append((bound, point))
     return sorted(bounded, key=lambda pair: pair[0])
 
 
