@@ -137,11 +137,11 @@ class Members:
         """Woodruff's interval: that of the distribution function, read backwards."""
         least, greatest, shares = self._distribution()
         heights, customers = np.concatenate([[0.0], shares.value]), self._counted.sum()
-        result = replace(shares, limits=_POSITIVE, narrowing=True)
+        result = replace(shares, limits=_POSITIVE)
         if not customers:
-            return replace(result, vector=np.full(WIDTH, math.nan), narrowing=False)
+            return replace(result, vector=np.full(WIDTH, math.nan))
         if not len(least):
-            return self._unless_endless(replace(result, vector=np.full(WIDTH, math.nan), narrowing=False))
+            return self._unless_endless(replace(result, vector=np.full(WIDTH, math.nan)))
 
         def inverse(chance: float) -> float:
             at = max(int(heights.searchsorted(chance)), 1) - 1
@@ -155,10 +155,11 @@ class Members:
         t = student(shares.groups - 1)
         reach = t * max(float(here.error), math.sqrt(p * (1 - p) / customers)) + RULE_OF_THREE / customers
         low, value, high = inverse(p - reach), inverse(p), inverse(p + reach)
-        vector = np.full(WIDTH, value)
+        vector, scattered = np.full(WIDTH, value), high < math.inf and here.error > 0
+        result = replace(result, narrowing=low < math.inf and not scattered)
         if self._sums(*self._fates(LEFT)).any() and not self._completed and self._experiment.sample:
             low = min(low, max(greatest[-1], self._experiment.grace(self._experiment.sample.schedule)))
-        if high < math.inf and here.error > 0:
+        if scattered:
             vector[JACKKNIFE] += here.deviations / here.error * (high - low) / (2 * t)
             # A time that many share, as after a fixed delay, may lie anywhere in its bin.
             counts = np.diff(heights, prepend=0.0, append=heights[-1])

@@ -74,5 +74,8 @@ def crossing(times: Floats, certainties: Floats, curve: Spread, *, last: bool, t
 
     maybe, value, surely = passing(-_BAND, 0.0), passing(0.0, 0.5), passing(_BAND, 1.0)
     low = float(times[-1]) if last and maybe < surely == math.inf else min(maybe, surely)
-    found = replace(curve, vector=np.full(WIDTH, value), limits=(0.0, math.inf), unvaried=False, narrowing=True)
+    # More replications do nothing for a jump between two times of the grid.
+    at = int((certainties > -_BAND).argmax())
+    narrowing = bool(certainties[at] < _BAND or np.isfinite(certainties[max(at - 1, 0) : at + 1]).all())
+    found = replace(curve, vector=np.full(WIDTH, value), limits=(0.0, math.inf), unvaried=False, narrowing=narrowing)
     return found.bounded(np.array(True), low, max(maybe, surely), turn)

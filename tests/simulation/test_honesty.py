@@ -175,6 +175,15 @@ def test_an_overloaded_queue_has_measures_over_time():
     simulated(text, {"held": 30})
 
 
+def test_a_jump_between_two_times_of_the_grid_ends_the_run():
+    text = """
+        place a = 1
+        timed t: a -> none  delay deterministic(2.345)
+        measure when = first_time(E[#a] < 0.5, 0, 100)"""
+    estimates = simulated(text, {"when": 2.345}, precision=0.001)
+    assert estimates.ended == "unresolved"
+
+
 def test_curves_have_bands():
     times = np.array([2, 0, 0.5, 2])
     model = petri.parse("place up = 1\ntimed fail: up -> none  rate 1\nmeasure alive = P[#up == 1]")

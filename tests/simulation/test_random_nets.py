@@ -64,4 +64,4 @@ def random_net(seed):
 @pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 60))])
 def test_agrees_with_the_numerical_solution(seed):
     model = petri.parse(random_net(seed))
-    assert_near(model.simulate(seed=seed, precision=0.015, max_seconds=float("inf")), model.solve())
+    assert_near(model.simulate(seed=seed, precision=0.015, max_seconds=200), model.solve())

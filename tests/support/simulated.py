@@ -22,6 +22,7 @@ def assert_near(estimates, truths, reach=REACH):
 def simulated(text, truths=None, *, precision=0.02, seed=1, **options):
     """The estimates of a model, held against some values or else against the numerical solution."""
     model = petri.parse(text)
-    estimates = model.simulate(seed=seed, precision=precision, max_seconds=math.inf, **options)
+    estimates = model.simulate(seed=seed, precision=precision, max_seconds=200, **options)
+    assert estimates.ended != "time"
     assert_near(estimates, dict(model.solve()) if truths is None else truths)
     return estimates
