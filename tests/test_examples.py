@@ -26,6 +26,7 @@ def test_script_draws_its_figures(script, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
     assert "Warning" not in done.stderr
+    assert "failed" not in done.stderr
     assert [path.name for path in tmp_path.iterdir()] == ["drawn"]
     figures = list((tmp_path / "drawn").glob("*.png"))
     assert figures
@@ -33,7 +34,7 @@ def test_script_draws_its_figures(script, tmp_path):
 
 
 def test_every_study_has_a_script():
-    assert {"bruneo", "kuaban", "migration"} <= {script.stem for script in SCRIPTS}
+    assert {"batch", "bruneo", "kuaban", "migration", "openstack", "pools"} <= {script.stem for script in SCRIPTS}
 
 
 @pytest.mark.parametrize("name", MODELS)

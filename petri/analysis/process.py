@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 from petri.analysis.timers import TimedStates
 from petri.analysis.workspace import Workspace
 from petri.errors import SolveError, listing
+from petri.markov.steady import SMALLEST_TRUSTED
+from petri.net.algebra import truth
 from petri.net.clocks import Expansion, expand_delays
 from petri.net.expr import Expr
 from petri.net.firing import Rules
 from petri.net.net import Net
-from petri.runtime.arrays import Floats
+from petri.runtime.arrays import Flags, Floats
 from petri.runtime.notices import notice
 from petri.statespace.explorer import StateSpace
 from petri.statespace.rewards import Flows, expectations
@@ -23,6 +25,7 @@ from petri.statespace.rewards import Flows, expectations
 class LongRun(NamedTuple):
     distribution: Floats
     flows: Flows | None
+    underflowed: Callable[[], Flags] | None
 
 
 class Process:
@@ -68,11 +71,12 @@ class Process:
 
     @cached_property
     def long_run(self) -> LongRun:
-        space, timed, flows = self.space, self.timed_states, None
+        space, timed, flows, underflowed = self.space, self.timed_states, None, None
         began = time.perf_counter()
         if timed is None:
             steady = self.workspace.steady_state(self.name, space, self.tolerance)
             distribution, classes, report = steady.distribution, steady.closed_classes, steady.report
+            underflowed = steady.underflowed
         else:
             distribution, flows, classes, report = timed.solve(self.tolerance)
         self.workspace.record(self.name, "steady state", self.states, report, time.perf_counter() - began)
@@ -81,10 +85,17 @@ class Process:
                 f"`{self.name}` can end in any of {classes:,} closed classes of states; "
                 "long-run measures weight each by the chance to reach it"
             )
-        return LongRun(distribution, flows)
+        return LongRun(distribution, flows, underflowed)
 
     def means(self, rewards: Sequence[Expr]) -> Floats:
         """The long-run expectations of rewards that hold no statistic."""
-        distribution, flows = self.long_run
+        distribution, flows, underflowed = self.long_run
         conditioned = [self.rules.with_conditions(reward) for reward in rewards]
-        return expectations(self.space, conditioned, distribution, flows)
+        means = expectations(self.space, conditioned, distribution, flows)
+        tiny = [truth(reward) for reward, mean in zip(conditioned, means, strict=True) if abs(mean) < SMALLEST_TRUSTED]
+        if tiny and underflowed and (lost := underflowed()).any() and expectations(self.space, tiny, 1.0 * lost).any():
+            notice(
+                f"a statistic of `{self.name}` is not 0, but below {SMALLEST_TRUSTED:g}; "
+                "a double shows it as 0, or with few correct digits"
+            )
+        return means

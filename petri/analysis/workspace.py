@@ -50,12 +50,11 @@ class Workspace:
         self.solves[net, analysis] = entry
 
     def explore(self, name: str, rules: Rules, seeds: Seeds | None = None) -> StateSpace:
-        """A new rate can be zero, which changes the graph; so only an unchanged net is not walked again."""
         program, last = Program(rules), self._spaces.pop(name, None)
         if last is not None and last.start is not None and seeds is None and _same(last.program, program):
             space = replace(last, program=program)
         else:
-            space = explore(program, seeds, self.max_states, last.markings.layout if last is not None else None)
+            space = explore(program, seeds, self.max_states, last)
         self._spaces[name] = space
         return space
 

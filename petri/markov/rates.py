@@ -46,6 +46,8 @@ class Rates:
     def same_graph(self, other: Rates) -> bool:
         if self.starts is other.starts and self.targets is other.targets:
             return True
+        if self.starts is other.starts and self.targets is other.targets:
+            return True
         return np.array_equal(self.starts, other.starts) and np.array_equal(self.targets, other.targets)
 
     def generator(self) -> Any:

@@ -13,7 +13,9 @@ from petri.markov.solvers.blocks import Blocks, BlockSolver
 from petri.markov.solvers.choice import Plan
 from petri.markov.solvers.outcome import Solution, mention_rounding
 from petri.markov.solvers.wide import normalised, widened
-from petri.runtime.arrays import Floats
+from petri.runtime.arrays import Flags, Floats
+
+SMALLEST_TRUSTED = 1e-290
 
 
 class _Irreducible:
@@ -34,18 +36,18 @@ class _Reducible:
     def __init__(self, rates: Rates, initial: Floats, classes: Classes) -> None:
         self.rates, self._start = rates, initial > 0
         reached = reachable(rates, self._start)
-        self._recurrent = reached & classes.closed[classes.component]
-        self.closed_classes = int(np.count_nonzero(np.bincount(classes.component[self._recurrent])))
+        self.recurrent = reached & classes.closed[classes.component]
+        self.closed_classes = int(np.count_nonzero(np.bincount(classes.component[self.recurrent])))
         # With one closed class, the way there does not matter.
-        self._blocks = Blocks(rates, classes, reached if self.closed_classes > 1 else self._recurrent)
+        self._blocks = Blocks(rates, classes, reached if self.closed_classes > 1 else self.recurrent)
 
     def suits(self, rates: Rates, initial: Floats) -> bool:
         return self.rates.same_graph(rates) and np.array_equal(self._start, initial > 0)
 
     def solve(self, rates: Rates, initial: Floats, tolerance: float, guess: Floats | None) -> Solution:
         solver = BlockSolver(self._blocks, rates, tolerance)
-        vector = solver.push(widened(initial if self.closed_classes > 1 else self._recurrent.astype(np.float64)), guess)
-        vector[~self._recurrent] = 0
+        vector = solver.push(widened(initial if self.closed_classes > 1 else self.recurrent.astype(np.float64)), guess)
+        vector[~self.recurrent] = 0
         return Solution(vector, solver.report)
 
 
@@ -56,6 +58,11 @@ class SteadyState:
     closed_classes: int
     report: Report
     _structure: _Irreducible | _Reducible | None = field(default=None, repr=False)
+
+    def underflowed(self) -> Flags:
+        """The states whose probability is above 0, but too small for a double to hold with all its digits."""
+        recurrent = self._structure.recurrent if isinstance(self._structure, _Reducible) else True
+        return (self.distribution < SMALLEST_TRUSTED) & recurrent
 
 
 def steady_state(rates: Rates, initial: Floats, tolerance: float, previous: SteadyState | None = None) -> SteadyState:

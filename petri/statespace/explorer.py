@@ -6,6 +6,7 @@ numbering is the same on any number of cores.
 
 from __future__ import annotations
 
+import contextlib
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future, wait
@@ -15,17 +16,18 @@ import numpy as np
 
 from petri.errors import PetriError
 from petri.markov.rates import Rates
-from petri.runtime.arrays import Floats, States
+from petri.native.frame import FIELD_MASK
+from petri.runtime.arrays import Floats, Ints, States
 from petri.runtime.progress import progress
 from petri.runtime.threads import cores, pool
 from petri.statespace.expander import Expander, FaultyMarkingError, OverflowedFieldError, Program
 from petri.statespace.expansion import OUTCOMES, SUCCESSORS, Batch
 from petri.statespace.growth import Watch
-from petri.statespace.markings import Layout, Markings, layout_for
-from petri.statespace.store import Store
+from petri.statespace.markings import Markings, layout_for
+from petri.statespace.store import ChangedGraphError, Store
 from petri.statespace.table import search
 from petri.statespace.trace import path_to, whereabouts
-from petri.statespace.vanishing import DONE, MORE_CODES, MORE_STORE
+from petri.statespace.vanishing import CHANGED, DONE, MORE_CODES, MORE_STORE
 
 _SHARED_ROWS = 4096  # of one-word markings, in a batch that another thread fills
 _SEED_ROWS = 1 << 16
@@ -42,6 +44,7 @@ class StateSpace:
     initial: Floats
     parents: States
     start: Markings | None  # the initial marking, if the exploration began there
+    roots: Ints  # the state of each outcome of each seed
 
     def __len__(self) -> int:
         return len(self.markings)
@@ -60,16 +63,23 @@ class Seeds:
 
 
 def explore(
-    program: Program, seeds: Seeds | None = None, max_states: int | None = None, like: Layout | None = None
+    program: Program, seeds: Seeds | None = None, max_states: int | None = None, like: StateSpace | None = None
 ) -> StateSpace:
-    """From the seeds, or the initial marking. `like` is the layout of a similar net, to start with."""
+    """From the seeds, or the initial marking. If only the rates differ from those of `like`, its states are shared."""
     net = program.net
-    start = None if seeds else Markings.of(net, [net.initial_marking], like)
+    if like is not None and len(like.program.net.places) != len(net.places):
+        like = None
+    layout = None if like is None else like.markings.layout
+    start = None if seeds else Markings.of(net, [net.initial_marking], layout)
     if start is not None:
         seeds = Seeds(start, np.ones(1))
     assert seeds is not None
     with progress("exploring") as report:
-        return _Explorer(program, seeds, start, max_states, report).run()
+        if like is not None and like.program.native.module is program.native.module:
+            # Whatever goes wrong may lie in a marking that is no longer reached; a fresh search tells.
+            with contextlib.suppress(ChangedGraphError, PetriError):
+                return _Retracer(program, seeds, start, like, report).run()
+        return _Explorer(program, seeds, start, Store(seeds.markings.layout), Watch(program, max_states), report).run()
 
 
 class _Explorer:
@@ -78,17 +88,17 @@ class _Explorer:
         program: Program,
         seeds: Seeds,
         start: Markings | None,
-        max_states: int | None,
+        store: Store,
+        watch: Watch | None,
         report: Callable[[str], None],
     ) -> None:
         self._program, self._seeds, self._start, self._report = program, seeds, start, report
-        self._store = Store(seeds.markings.layout)
-        self._watch = Watch(program, max_states)
-        self._expander = Expander(program, self._store.layout)
+        self._store, self._watch = store, watch
+        self._expander = Expander(program, store.layout)
         self._widenings = 0
 
     def run(self) -> StateSpace:
-        roots = self._plant()
+        roots, masses = self._plant()
         store = self._store
         while store.built < store.states:
             try:
@@ -99,15 +109,14 @@ class _Explorer:
                 path = store.markings(path_to(store.table.parents, store.built + fault.row))
                 raise self._located(fault, path) from None
         markings, rates, parents = store.finish()
-        initial = np.zeros(len(markings))
-        initial[: len(roots)] = roots
-        return StateSpace(self._program, markings, rates, initial, parents, self._start)
+        initial = np.bincount(roots, masses, len(markings)).astype(np.float64, copy=False)
+        return StateSpace(self._program, markings, rates, initial, parents, self._start, roots)
 
     def _located(self, fault: FaultyMarkingError, path: Markings) -> PetriError:
         return fault.error.with_notes(*whereabouts(self._program, self._start, path, fault.fired, fault.tokens))
 
-    def _plant(self) -> Floats:
-        """Number the tangible markings that the seeds turn into, and return their probabilities."""
+    def _plant(self) -> tuple[Ints, Floats]:
+        """The states that the seeds turn into, and their probabilities."""
         first, states, masses = 0, [], []
         while first < len(self._seeds.markings):
             chunk = self._seeds.markings[first : first + _SEED_ROWS].repacked(self._store.layout)
@@ -118,10 +127,13 @@ class _Explorer:
                 continue
             except FaultyMarkingError as fault:
                 raise self._located(fault, chunk[:0]) from None
-            states.append(self._store.add_roots(found.markings.packed.ravel(), len(found.rows)))
+            states.append(self._number_roots(found.markings))
             masses.append(found.rates * self._seeds.weights[first + found.rows])
             first += len(chunk)
-        return np.bincount(np.concatenate(states), np.concatenate(masses)).astype(np.float64)
+        return np.concatenate(states), np.concatenate(masses)
+
+    def _number_roots(self, markings: Markings) -> Ints:
+        return self._store.add_roots(markings.packed.ravel(), len(markings))
 
     def _widen(self, overflow: OverflowedFieldError) -> None:
         """Repack every marking. Places of one family widen together, and all do if this keeps happening."""
@@ -141,15 +153,17 @@ class _Explorer:
             self._pipeline(rows)
             return
         widest = 2 * rows if cores() > 1 else store.states + (1 << 31)
-        status = search(store.table, expander.graph, expander.batch, self._watch.pause_at, widest)
-        if status in (MORE_STORE, MORE_CODES):
+        pause_at = self._watch.pause_at if self._watch else store.states
+        status = search(store.table, expander.graph, expander.batch, pause_at, widest)
+        if status in (MORE_STORE, MORE_CODES, CHANGED):
             store.grant(status, expander.batch)
         elif status != DONE:
             expander.respond(status)
         self._take_stock()
 
     def _take_stock(self) -> None:
-        self._watch.check(self._store)
+        if self._watch:
+            self._watch.check(self._store)
         self._report(f"{self._store.states:,} states, {self._store.edges:,} transitions")
 
     def _pipeline(self, rows: int) -> None:
@@ -168,3 +182,33 @@ class _Explorer:
                 self._take_stock()
         finally:
             wait([filled for _, filled in busy if not filled.cancel()])
+
+
+class _Retracer(_Explorer):
+    """Finds the rates of a known chain's edges, with no hashing and no second copy of its states."""
+
+    def __init__(
+        self, program: Program, seeds: Seeds, start: Markings | None, known: StateSpace, report: Callable[[str], None]
+    ) -> None:
+        layout = known.markings.layout
+        if np.any(seeds.markings.maxima() > layout.fields[:, FIELD_MASK]):
+            raise ChangedGraphError
+        super().__init__(
+            program, seeds, start, Store(layout, (known.markings, known.rates, known.parents)), None, report
+        )
+        self._roots_left = known.roots
+
+    def _plant(self) -> tuple[Ints, Floats]:
+        planted = super()._plant()
+        if len(self._roots_left):
+            raise ChangedGraphError
+        return planted
+
+    def _number_roots(self, markings: Markings) -> Ints:
+        roots, self._roots_left = self._roots_left[: len(markings)], self._roots_left[len(markings) :]
+        if not np.array_equal(self._store.markings(roots).packed, markings.packed):
+            raise ChangedGraphError
+        return roots
+
+    def _widen(self, overflow: OverflowedFieldError) -> None:
+        raise ChangedGraphError

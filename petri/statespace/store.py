@@ -25,28 +25,32 @@ from petri.statespace.table import (
     number,
     rehash,
 )
-from petri.statespace.vanishing import DONE, MORE_CODES
+from petri.statespace.vanishing import CHANGED, DONE, MORE_CODES
 
 _FIRST_STATES = 1024
 _CHUNK = 1 << 20
 
 
+class ChangedGraphError(Exception):
+    """The edges are not those of the chain that is known."""
+
+
 class Store:
-    def __init__(self, layout: Layout) -> None:
+    def __init__(self, layout: Layout, known: tuple[Markings, Rates, States] | None = None) -> None:
+        """With the `known` markings, rates and parents of a chain, it only takes new rates for the same edges."""
         self.layout = layout
         counts = np.zeros(WORDS + 1, np.int64)
         counts[WORDS] = layout.words
-        self.table = Table(
-            counts=counts,
-            slots=np.zeros(2 * _FIRST_STATES, np.int64),
-            markings=np.empty(_FIRST_STATES * layout.words, np.int64),
-            parents=np.empty(_FIRST_STATES, np.uint32),
-            starts=np.zeros(_FIRST_STATES + 1, np.int64),
-            targets=np.empty(4 * _FIRST_STATES, np.uint32),
-            codes=np.empty(4 * _FIRST_STATES, np.uint16),
-            values=np.empty(MOST_CODES),
-            code_slots=np.zeros(2 * (MOST_CODES + 1), np.uint16),
-        )
+        if known is None:
+            slots, markings = np.zeros(2 * _FIRST_STATES, np.int64), np.empty(_FIRST_STATES * layout.words, np.int64)
+            parents, starts = np.empty(_FIRST_STATES, np.uint32), np.zeros(_FIRST_STATES + 1, np.int64)
+            targets = np.empty(4 * _FIRST_STATES, np.uint32)
+        else:
+            slots, markings, parents = np.empty(0, np.int64), known[0].packed.ravel(), known[2]
+            starts, targets, counts[NUMBERED] = known[1].starts, known[1].targets, len(parents)
+            require_memory(2 * len(targets), "the rate matrix")
+        codes, code_slots = np.empty(len(targets), np.uint16), np.zeros(2 * (MOST_CODES + 1), np.uint16)
+        self.table = Table(counts, slots, markings, parents, starts, targets, codes, np.empty(MOST_CODES), code_slots)
 
     @property
     def states(self) -> int:
@@ -81,6 +85,8 @@ class Store:
             self.grant(status, batch)
 
     def grant(self, request: int, batch: Batch) -> None:
+        if request == CHANGED:
+            raise ChangedGraphError
         if request == MORE_CODES:
             require_memory(8 * len(self.table.targets), "the rate matrix")
             values = np.empty(len(self.table.targets))
@@ -103,7 +109,8 @@ class Store:
     def finish(self) -> tuple[Markings, Rates, States]:
         """The markings, the rates and the parents. The store is spent after this."""
         table, states, edges = self.table, self.states, self.edges
-        self._resize(states, edges)
+        if len(table.slots):
+            self._resize(states, edges)
         values = table.values[: table.counts[DISTINCT]].copy() if table.codes is not NO_CODES else table.values
         if not np.isfinite(values.max(initial=0.0)):
             raise SolveError("a rate is too large for a double", hint="measure time in a smaller unit")

@@ -9,7 +9,7 @@ from petri.runtime.intrinsics import prefetch
 from petri.runtime.kernel import inline, kernel
 from petri.statespace.expansion import ENTRIES, ROWS, SUCCESSORS, Batch, expand
 from petri.statespace.hashing import copy, hash_of, same
-from petri.statespace.vanishing import DONE, MORE_CODES, MORE_STORE, NODES, PAUSED, Graph
+from petri.statespace.vanishing import CHANGED, DONE, MORE_CODES, MORE_STORE, NODES, PAUSED, Graph
 
 # The entries of `Table.counts`: markings numbered, rows built, states with a parent, distinct rates, words.
 NUMBERED, BUILT, REACHED, DISTINCT, WORDS = range(5)
@@ -23,7 +23,9 @@ _WORK_PER_CALL = 1 << 21
 
 class Table(NamedTuple):
     counts: Ints
-    slots: Ints  # a marking's hash in the high half, and its state + 1 in the low half
+    # A marking's hash in the high half, and its state + 1 in the low half. Empty where the states and edges are
+    # known already, and only the rates are new.
+    slots: Ints
     markings: Ints
     parents: States  # the state from which each was first reached
     starts: Ints
@@ -93,11 +95,27 @@ def _code(table: Table, rate: float) -> int:
     return code
 
 
+@inline
+def _as_before(table: Table, batch: Batch) -> bool:
+    built, words = table.counts[BUILT], table.counts[WORDS]
+    start = table.starts[built]
+    for row in range(batch.counts[ROWS]):
+        if start + batch.ends[row] != table.starts[built + row + 1]:
+            return False
+    for k in range(batch.counts[ENTRIES]):
+        if not same(table.markings, table.targets[start + k] * words, batch.markings, k * words, words):
+            return False
+    return True
+
+
 @kernel
 def commit(table: Table, batch: Batch) -> int:
     """Add a batch of successors as the next rows. After a request for room, call it again."""
     built, entries = table.counts[BUILT], batch.counts[ENTRIES]
     start = table.starts[built]
+    known = len(table.slots) == 0
+    if known and not _as_before(table, batch):
+        return CHANGED
     if start + entries > len(table.targets):
         return MORE_STORE
     if len(table.codes):
@@ -109,6 +127,9 @@ def commit(table: Table, batch: Batch) -> int:
     else:
         for k in range(entries):
             table.values[start + k] = batch.rates[k]
+    if known:
+        table.counts[BUILT] = built + batch.counts[ROWS]
+        return DONE
     if number(table, batch.markings, entries, batch.numbers) != DONE:
         return MORE_STORE
     entry, reached = 0, table.counts[REACHED]

@@ -10,7 +10,7 @@ from petri.runtime.arrays import Flags, Floats, Ints
 from petri.runtime.kernel import inline, subroutine
 
 # What a kernel reports.
-DONE, FAULT, TRAP, MORE_NODES, MORE_BAND, MORE_BATCH, MORE_STORE, MORE_CODES, PAUSED = range(9)
+DONE, FAULT, TRAP, MORE_NODES, MORE_BAND, MORE_BATCH, MORE_STORE, MORE_CODES, PAUSED, CHANGED = range(10)
 # The entries of `Graph.info`.
 IMMEDIATE, TIMED, WORDS, NODES, CULPRIT, BAND_WANTED = range(6)
 

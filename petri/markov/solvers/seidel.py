@@ -72,7 +72,7 @@ def _correct(vector: Floats, copy: Floats, changes: Changes) -> None:
         vector[state] = copy[state] = vector[state] * ratio_of(changes[state])
 
 
-class _Sweeper:
+class Sweeper:
     def __init__(self, rates: Rates, guess: Floats | None) -> None:
         self.columns = columns = transpose(rates)
         self.shares = shares(columns.starts, min(max(cores(), 2), _MOST_THREADS))
@@ -120,7 +120,7 @@ class _Sweeper:
             raise Unsolved("the probabilities span more than the range of a double")
 
 
-def _iterate(sweeper: _Sweeper, tolerance: float, budget: float) -> Report:
+def _iterate(sweeper: Sweeper, tolerance: float, budget: float) -> Report:
     anderson, sweeps, budget = Anderson(sweeper.shares, _DEPTH), 0, min(budget, _MOST_SWEEPS)
     with progress(NAME) as report:
         while True:
@@ -141,7 +141,7 @@ def _iterate(sweeper: _Sweeper, tolerance: float, budget: float) -> Report:
                     raise TooSlow(f"after {sweeps:,} sweeps, probabilities still change by {change:.0e}")
 
 
-def _converge(sweeper: _Sweeper, tolerance: float, budget: float) -> Report:
+def _converge(sweeper: Sweeper, tolerance: float, budget: float) -> Report:
     """Iterate until sets of states are in balance too, with a margin, as imbalances add up along a path."""
     sweeps = 0
     for goal in (tolerance, tolerance / 100):
@@ -157,7 +157,7 @@ def _converge(sweeper: _Sweeper, tolerance: float, budget: float) -> Report:
 
 def stationary(rates: Rates, tolerance: float, guess: Floats | None, budget: float = math.inf) -> Solution:
     """Gives up once it expects to need more than `budget` further sweeps."""
-    sweeper = _Sweeper(rates, guess)
+    sweeper = Sweeper(rates, guess)
     report = _converge(sweeper, tolerance, budget)
     vector = sweeper.vector
     del sweeper
