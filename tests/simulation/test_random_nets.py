@@ -1,5 +1,6 @@
 """Seeded random nets that mix every feature, each held against its numerical solution."""
 
+import math
 import random
 
 import pytest
@@ -64,4 +65,9 @@ def random_net(seed):
 @pytest.mark.parametrize("seed", [*range(4), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 60))])
 def test_agrees_with_the_numerical_solution(seed):
     model = petri.parse(random_net(seed))
-    assert_near(model.simulate(seed=seed, precision=0.015, max_seconds=200), model.solve())
+    estimates = model.simulate(seed=seed, precision=0.015, max_seconds=200)
+    if math.isnan(estimates["stay"]):
+        with pytest.raises(petri.ModelError, match="`w` never"):
+            model.solve()
+    else:
+        assert_near(estimates, model.solve())
