@@ -93,7 +93,12 @@ class Process:
         conditioned = [self.rules.with_conditions(reward) for reward in rewards]
         means = expectations(self.space, conditioned, distribution, flows)
         tiny = [truth(reward) for reward, mean in zip(conditioned, means, strict=True) if abs(mean) < SMALLEST_TRUSTED]
-        if tiny and underflowed and (lost := underflowed()).any() and expectations(self.space, tiny, 1.0 * lost).any():
+        if (
+            tiny
+            and underflowed
+            and (lost := underflowed()).any()
+            and expectations(self.space, tiny, lost.astype(float)).any()
+        ):
             notice(
                 f"a statistic of `{self.name}` is not 0, but below {SMALLEST_TRUSTED:g}; "
                 "a double shows it as 0, or with few correct digits"

@@ -10,14 +10,12 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-
-def _element(context: Any, builder: Any, kind: Any, array: Any, index: Any) -> Any:
-    return builder.gep(context.make_array(kind)(context, builder, array).data, [index])
+from petri.runtime.views import element_pointer
 
 
 def _prefetch(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        pointer = builder.bitcast(_element(context, builder, array, *args), cgutils.voidptr_t)
+        pointer = builder.bitcast(element_pointer(context, builder, array, *args), cgutils.voidptr_t)
         kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, *[cgutils.int32_t] * 3])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
         builder.call(function, [pointer, *map(cgutils.int32_t, (0, 3, 1))])
@@ -27,7 +25,7 @@ def _prefetch(typing: Any, array: Any, index: Any) -> Any:
 
 def _address(typing: Any, array: Any, index: Any) -> Any:
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.ptrtoint(_element(context, builder, array, *args), ir.IntType(64))
+        return builder.ptrtoint(element_pointer(context, builder, array, *args), ir.IntType(64))
 
     return types.int64(array, types.int64), emit
 

@@ -5,8 +5,9 @@ import math
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from petri.native.frame import FAULT as FAULT_SITE
-from petri.runtime.intrinsics import call_native
+from petri.runtime.intrinsics import address, call_native
 from petri.runtime.kernel import inline, kernel
+from petri.runtime.views import viewed
 from petri.simulation.agenda import (
     judge,
     pick_exponential,
@@ -43,7 +44,6 @@ from petri.simulation.records import (
     Machine,
     Record,
 )
-from petri.simulation.views import address_in, viewed
 
 _MOST_TOKENS = 1 << 44  # sums of them are still exact as doubles
 
@@ -86,7 +86,7 @@ def _fill_stops(machine: Machine, crowd: Crowd) -> None:
 def _settle(machine: Machine) -> tuple[int, int]:
     """Read items, level by level, up to the first level that can fire; in a dead marking that is the last."""
     run, items, levels, word = machine.run[0], machine.items, machine.levels, 0
-    arguments = (address_in(machine.marking, 0), address_in(machine.frames, run.frame), address_in(machine.result, 0))
+    arguments = (address(machine.marking, 0), address(machine.frames, run.frame), address(machine.result, 0))
     while True:
         while machine.awake[word] == 0:
             word += 1
@@ -129,7 +129,7 @@ def _change(machine: Machine, place: int, amount: int) -> None:
 @inline
 def _read_rewards(machine: Machine) -> bool:
     run, level = machine.run[0], machine.levels[len(machine.levels) - 1]
-    arguments = (address_in(machine.marking, 0), address_in(machine.frames, run.frame), address_in(machine.result, 0))
+    arguments = (address(machine.marking, 0), address(machine.frames, run.frame), address(machine.result, 0))
     while level.dirty != NONE:
         item, plan = machine.items[level.dirty], machine.plans[run.plans + level.dirty]
         level.dirty, item.next = item.next, UNCHAINED
@@ -253,9 +253,9 @@ def _fire(machine: Machine, crowd: Crowd, index: int, clock: int) -> int:
     item, plan = items[index], machine.plans[run.plans + index]
     if plan.amounts:
         arguments = (
-            address_in(machine.marking, 0),
-            address_in(machine.frames, run.frame),
-            address_in(lists, plan.changes),
+            address(machine.marking, 0),
+            address(machine.frames, run.frame),
+            address(lists, plan.changes),
         )
         run.work += (plan.changes_end - plan.changes) >> 3
         if call_native(plan.amounts, arguments) < 0:

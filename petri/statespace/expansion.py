@@ -7,6 +7,7 @@ from petri.native.frame import RECORD_MARKING, RECORD_RULE, RECORD_SPEED
 from petri.runtime.arrays import Flags, Floats, Ints
 from petri.runtime.intrinsics import address, call_native
 from petri.runtime.kernel import inline, kernel
+from petri.runtime.views import viewed
 from petri.statespace.hashing import copy, hash_of, same
 from petri.statespace.vanishing import (
     CULPRIT,
@@ -133,8 +134,9 @@ def _list_firings(graph: Graph, batch: Batch, entry: int, words: int) -> int:
 
 
 @kernel
-def expand(graph: Graph, batch: Batch, sources: Ints, first: int, count: int, mode: int) -> int:
+def expand(graph_arrays: Graph, batch_arrays: Batch, markings: Ints, first: int, count: int, mode: int) -> int:
     """Add rows to the batch until it has one for each of `count` sources, from source `first`."""
+    graph, batch, sources = viewed(graph_arrays), viewed(batch_arrays), viewed(markings)
     words, entry, work = graph.info[WORDS], batch.counts[ENTRIES], 0
     for row in range(batch.counts[ROWS], count):
         if work > _NODES_PER_CALL:

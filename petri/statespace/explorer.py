@@ -29,7 +29,8 @@ from petri.statespace.table import search
 from petri.statespace.trace import path_to, whereabouts
 from petri.statespace.vanishing import CHANGED, DONE, MORE_CODES, MORE_STORE
 
-_SHARED_ROWS = 4096  # of one-word markings, in a batch that another thread fills
+# The one-word markings in a batch that another thread fills. Handing one over costs as much as a thousand of them.
+_SHARED_ROWS, _LARGEST_BATCH = 4096, 6
 _SEED_ROWS = 1 << 16
 _PATIENT_WIDENINGS = 24
 
@@ -168,14 +169,15 @@ class _Explorer:
 
     def _pipeline(self, rows: int) -> None:
         store, assigned = self._store, self._store.built
-        idle = [Expander(self._program, store.layout, rows) for _ in range(min(cores(), 8) + 2)]
+        idle = [Expander(self._program, store.layout, rows) for _ in range(min(cores(), 8) + 1)]
         busy: deque[tuple[Expander, Future[Batch]]] = deque()
         try:
             while busy or store.states - assigned >= rows:
                 while idle and store.states - assigned >= rows:
-                    expander, sources = idle.pop(), store.markings(slice(assigned, assigned + rows))
+                    share = max(rows, min((store.states - store.built) // 3, _LARGEST_BATCH * rows))
+                    expander, sources = idle.pop(), store.markings(slice(assigned, assigned + share))
                     busy.append((expander, pool().submit(expander.fill, sources, SUCCESSORS)))
-                    assigned += rows
+                    assigned += len(sources)
                 expander, filled = busy.popleft()
                 store.add_rows(filled.result())
                 idle.append(expander)

@@ -13,8 +13,9 @@ _HALF = np.uint64(32)
 @inline
 def hash_of(markings: Ints, at: int, words: int) -> int:
     """32 bits, of which the high ones are the best mixed."""
-    mixed = np.uint64(0)
-    for word in range(words):
+    mixed = np.uint64(markings[at]) * _MIX
+    mixed ^= mixed >> _HALF
+    for word in range(1, words):
         mixed = (mixed ^ np.uint64(markings[at + word])) * _MIX
         mixed ^= mixed >> _HALF
     return np.int64((mixed * _STIR) >> _HALF)  # type: ignore[return-value]

@@ -124,7 +124,7 @@ class Store:
         return states
 
     def _make_room(self, more_states: int, more_edges: int) -> None:
-        table, states = self.table, self.states + more_states
+        table, states = self.table, self.states + more_states + 1
         self._resize(_grown(len(table.parents), states), _grown(len(table.targets), self.edges + more_edges))
         size = len(table.slots)
         while states > int(LOAD * size):

@@ -7,6 +7,7 @@ import numpy as np
 from petri.runtime.arrays import Codes, Floats, Ints, States
 from petri.runtime.intrinsics import prefetch
 from petri.runtime.kernel import inline, kernel
+from petri.runtime.views import viewed
 from petri.statespace.expansion import ENTRIES, ROWS, SUCCESSORS, Batch, expand
 from petri.statespace.hashing import copy, hash_of, same
 from petri.statespace.vanishing import CHANGED, DONE, MORE_CODES, MORE_STORE, NODES, PAUSED, Graph
@@ -52,10 +53,11 @@ def rehash(old: Ints, new: Ints) -> None:
 
 
 @kernel
-def number(table: Table, markings: Ints, count: int, states: Ints) -> int:
+def number(arrays: Table, packed: Ints, count: int, out: Ints) -> int:
     """The state of each marking. A new marking gets the next number."""
+    table, markings, states = viewed(arrays), viewed(packed), viewed(out)
     slots, words, numbered = table.slots, table.counts[WORDS], table.counts[NUMBERED]
-    if numbered + count > min(len(table.parents), int(LOAD * len(slots))):
+    if numbered + count >= min(len(table.parents), int(LOAD * len(slots))):
         return MORE_STORE
     for k in range(count):
         states[k] = hash_of(markings, k * words, words)
@@ -109,8 +111,9 @@ def _as_before(table: Table, batch: Batch) -> bool:
 
 
 @kernel
-def commit(table: Table, batch: Batch) -> int:
+def commit(table_arrays: Table, batch_arrays: Batch) -> int:
     """Add a batch of successors as the next rows. After a request for room, call it again."""
+    table, batch = viewed(table_arrays), viewed(batch_arrays)
     built, entries = table.counts[BUILT], batch.counts[ENTRIES]
     start = table.starts[built]
     known = len(table.slots) == 0
@@ -130,15 +133,15 @@ def commit(table: Table, batch: Batch) -> int:
     if known:
         table.counts[BUILT] = built + batch.counts[ROWS]
         return DONE
-    if number(table, batch.markings, entries, batch.numbers) != DONE:
+    if number(table_arrays, batch_arrays.markings, entries, batch_arrays.numbers) != DONE:
         return MORE_STORE
     entry, reached = 0, table.counts[REACHED]
     for row in range(batch.counts[ROWS]):
         while entry < batch.ends[row]:
             table.targets[start + entry] = batch.numbers[entry]
-            if batch.numbers[entry] == reached:
-                table.parents[reached] = built + row
-                reached += 1
+            # Written every time and kept only for a new state: a branch here would be mispredicted.
+            table.parents[reached] = built + row
+            reached += batch.numbers[entry] == reached
             entry += 1
         table.starts[built + row + 1] = start + entry
     table.counts[BUILT], table.counts[REACHED] = built + batch.counts[ROWS], reached

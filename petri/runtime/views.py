@@ -1,7 +1,7 @@
 """Flat arrays as bare pointers, inside kernels.
 
-Numba tests every signed index for being negative, and hands seven words around for each array. The simulator does
-little else than index, so both count, in running and in compiling.
+Numba tests every signed index for being negative, and hands seven words around for each array. The explorer and the
+simulator do little else than index, so both count, in running and in compiling.
 """
 
 from __future__ import annotations
@@ -10,7 +10,6 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.core.typing.templates import AbstractTemplate, infer_global, signature
@@ -50,7 +49,7 @@ def _define(function: Any, emit: Any, others: int, signature_of: Callable[[_View
         return signature_of(args[0]) if isinstance(args[0], _View) else None
 
     infer_global(function)(type("ViewTemplate", (AbstractTemplate,), {"generic": generic}))
-    lower_builtin(function, _View, *[types.Number] * others)(emit)
+    lower_builtin(function, _View, *[types.Any] * others)(emit)
 
 
 register_model(_View)(_ViewModel)
@@ -59,28 +58,30 @@ _define(operator.setitem, _set, 2, lambda view: types.none(view, types.int64, vi
 _define(len, _length, 0, lambda view: types.int64(view))
 
 
+def _as_view(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    array = context.make_array(kind)(context, builder, value)
+    return cgutils.pack_struct(builder, [array.data, array.nitems])
+
+
+def element_pointer(context: Any, builder: Any, kind: Any, flat: Any, index: Any) -> Any:
+    """For intrinsics: the pointer to an element of a view, or of a contiguous array."""
+    view = flat if isinstance(kind, _View) else _as_view(context, builder, kind, flat)
+    return builder.gep(builder.extract_value(view, 0), [index])
+
+
 def _viewed(typing: Any, arrays: Any) -> Any:
+    if isinstance(arrays, types.Array):
+        return _View(arrays.dtype)(arrays), lambda context, builder, _, args: _as_view(context, builder, arrays, *args)
     views = types.NamedTuple([_View(a.dtype) if a.ndim == 1 else a for a in arrays], arrays.instance_class)
 
     def emit(context: Any, builder: Any, call: Any, args: Any) -> Any:
-        values = cgutils.unpack_tuple(builder, args[0])
-        for number, (kind, view) in enumerate(zip(arrays, views, strict=True)):
-            if isinstance(view, _View):
-                array = context.make_array(kind)(context, builder, values[number])
-                values[number] = cgutils.pack_struct(builder, [array.data, array.nitems])
+        parts = zip(arrays, views, cgutils.unpack_tuple(builder, args[0]), strict=True)
+        values = [_as_view(context, builder, kind, value) if view != kind else value for kind, view, value in parts]
         return context.make_tuple(builder, views, values)
 
     return views(arrays), emit
 
 
-def _address(typing: Any, view: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, call: Any, args: Any) -> Any:
-        return builder.ptrtoint(_element(builder, *args), ir.IntType(64))
-
-    return types.int64(view, types.int64), emit
-
-
-# viewed(arrays): a named tuple of contiguous arrays, with a view for each flat one. It has indexing and `len`.
+# viewed(arrays): a view of a flat, contiguous array, or a named tuple with one for each such array in it. A view has
+# indexing and `len`.
 viewed: Callable[[Any], Any] = intrinsic(_viewed)
-# address_in(view, index): where an element is, to hand to a native function.
-address_in: Callable[[Any, int], int] = intrinsic(_address)

@@ -1,0 +1,194 @@
+"""petri beside Storm, and petri at scale. Prints the tables of docs/performance.md.
+
+    python benchmarks/speed.py --prism FOLDER [--storm-python PYTHON] [PART ...]
+
+FOLDER holds kanban.sm, fms.sm and tandem.sm of the PRISM benchmark suite. PYTHON has stormpy 2.0.0. Every run is a
+process of its own, and nothing else should be running. The part `scale` needs 12 GB.
+"""
+
+import argparse
+import json
+import math
+import os
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+from typing import Any, NamedTuple
+
+HERE = Path(__file__).parent
+PETRI = [sys.executable, "-m", "petri"]
+STORM_SECONDS = 300
+# Our model, the suite's, the size, and Storm's property.
+RACES = [
+    ("kanban", "kanban.sm", "t=1", 'R{"throughput"}=?[S]'),
+    ("kanban", "kanban.sm", "t=5", 'R{"throughput"}=?[S]'),
+    ("fms", "fms.sm", "n=7", 'R{"productivity"}=?[S]'),
+    ("kanban_transient", "kanban.sm", "t=5", 'R{"tokens_cell1"}=?[I=50]'),
+    ("tandem", "tandem.sm", "c=1023", "R=?[S]"),
+]
+QUEUES = """
+param load = [0.5, 0.9, 1.1]
+param pace = [1, 1e-4, 1e-9]
+param burst = 1
+place q[i in 1..3] capacity 99
+timed arrive[i in 1..3]: none -> q[i]  rate load[i] * pace[i]
+timed serve[i in 1..3]: q[i] -> none  rate pace[i]
+// With `burst` at 2, a full queue can empty at once, and the chain is not reversible.
+timed flush[i in 1..3]: 99 * q[i] -> none  rate (burst - 1) * pace[i]
+measure all_empty = P[#q == 0]
+measure all_full = P[#q == 297]
+"""
+
+
+class Run(NamedTuple):
+    output: Any  # None if it was cut off
+    seconds: float
+    megabytes: float
+
+
+def run(*command: Any, most_seconds: float = 3600) -> Run:
+    began = time.perf_counter()
+    child = subprocess.Popen(["timeout", str(most_seconds), *map(str, command)], stdout=subprocess.PIPE, text=True)
+    assert child.stdout is not None
+    text = child.stdout.read()
+    _, status, usage = os.wait4(child.pid, 0)
+    seconds, code = time.perf_counter() - began, os.waitstatus_to_exitcode(status)
+    if code not in (0, 124):
+        sys.exit(f"{command} ended with {code}")
+    output = json.loads(text[text.index("{") :]) if code == 0 and "{" in text else None
+    return Run(output, seconds, usage.ru_maxrss / 1024)
+
+
+def solve(model: Any, *options: str) -> Run:
+    return run(*PETRI, "solve", model, *options, "--format", "json")
+
+
+def stages(model: str, size: str) -> Any:
+    return run(sys.executable, HERE / "stages.py", "petri", model, size).output
+
+
+def table(*rows: str) -> None:
+    print(
+        "",
+        f"| {rows[0]} |",
+        "|---" * (rows[0].count("|") + 1) + "|",
+        *(f"| {row} |" for row in rows[1:]),
+        sep="\n",
+        flush=True,
+    )
+
+
+def digits(value: float, reference: float) -> str:
+    return f"{min(12, math.floor(-math.log10(max(abs(value / reference - 1), 1e-16))))}"
+
+
+def race(options: argparse.Namespace) -> None:
+    if options.prism is None:
+        sys.exit("the race needs --prism")
+    whole, parts = [], []
+    for model, prism, size, query in RACES:
+        reference = solve(model, "-p", size, "--tolerance", "1e-12").output["measures"]["output"]
+        ours, exploring = solve(model, "-p", size), stages(model, size)["explore"]
+        storm = run(
+            options.storm_python,
+            HERE / "stages.py",
+            "storm",
+            options.prism / prism,
+            size,
+            query,
+            most_seconds=STORM_SECONDS,
+        )
+        theirs, over = storm.output, "" if storm.output else "over "
+        if theirs and theirs["states"] != ours.output["states"]:
+            sys.exit(f"{model}: Storm has {theirs['states']} states")
+        name = f"{model} {size.partition('=')[2]}"
+        whole.append(
+            f"{name} | {ours.output['states']:,} | {ours.seconds:.1f} | {over}{storm.seconds:.1f} | "
+            f"{over}{storm.seconds / ours.seconds:.1f} | {ours.megabytes:,.0f} | {storm.megabytes:,.0f} | "
+            f"{ours.megabytes / storm.megabytes:.2f} | {digits(ours.output['measures']['output'], reference)} | "
+            f"{digits(theirs['value'], reference) if theirs else ''}"
+        )
+        (solved,) = ours.output["solves"]
+        cells = [
+            f"{mine:.2f} | " + (f"{theirs[stage]:.2f} | {theirs[stage] / mine:.1f}" if theirs else " | ")
+            for stage, mine in (("explore", exploring), ("solve", solved["seconds"]))
+        ]
+        parts.append(f"{name} | {' | '.join(cells)} | {solved['method']}")
+    table(
+        "Model | States | petri, s | Storm, s | Speed-up | petri, MB | Storm, MB | Share | Digits | Storm's",
+        *whole,
+    )
+    table("Model | Explore, s | Storm | Speed-up | Solve, s | Storm | Speed-up | Method", *parts)
+
+
+def scale(options: argparse.Namespace) -> None:
+    rows = []
+    for size in ("t=5", "t=7"):
+        whole, part = solve("kanban", "-p", size), stages("kanban", size)
+        edges, streamed = part["edges"], part["sweep_bytes"] / part["sweep"]
+        rows.append(
+            f"kanban {size[2:]} | {whole.output['states']:,} | {edges:,} | {whole.seconds:.0f} | "
+            f"{whole.megabytes:,.0f} | {1e9 * part['explore'] / edges:.0f} | {part['explore_bytes'] / edges:.1f} | "
+            f"{1e9 * part['sweep'] / edges:.2f} | {whole.megabytes * 2**20 / edges:.1f} | "
+            f"{streamed / 1e9:.1f} of {part['bandwidth'] / 1e9:.1f}"
+        )
+    table(
+        "Model | States | Edges | Whole, s | Whole, MB | Explore, ns an edge | Explore, bytes an edge | "
+        "Sweep, ns an edge | Whole, bytes an edge | Sweep and memory, GB/s",
+        *rows,
+    )
+
+
+def one_queue(load: float, flushing: float) -> list[float]:
+    """The flow up across each cut equals the services and flushes down across it."""
+    weights = [1.0]
+    for _ in range(99):
+        weights.append((weights[-1] + flushing) / load)
+    return [weight / math.fsum(weights) for weight in reversed(weights)]
+
+
+def hard(options: argparse.Namespace) -> None:
+    rows = []
+    with tempfile.TemporaryDirectory() as folder:
+        (path := Path(folder) / "queues.srn").write_text(QUEUES)
+        for name, burst in (("Three queues", 1), ("Three queues that flush", 2)):
+            done = solve(path, "-p", f"burst={burst}")
+            queues = [one_queue(load, burst - 1) for load in (0.5, 0.9, 1.1)]
+            exact = {"all_empty": math.prod(q[0] for q in queues), "all_full": math.prod(q[-1] for q in queues)}
+            error = max(abs(done.output["measures"][key] / value - 1) for key, value in exact.items())
+            rows.append((name, done, f"relative error {error:.0e}, down to {exact['all_full']:.0e}"))
+    done = solve("iaas_periodic", "-p", "N=100000", "-p", "lambda=10", "-p", "D=10", "-m", "availability")
+    rows.append(("iaas_periodic, N = 100,000", done, f"availability {done.output['measures']['availability']:.9f}"))
+    table(
+        "Model | States | Seconds | MB | Method | Result",
+        *(
+            f"{name} | {done.output['states']:,} | {done.seconds:.1f} | {done.megabytes:,.0f} | "
+            f"{done.output['solves'][0]['method']} | {result}"
+            for name, done, result in rows
+        ),
+    )
+
+
+def start(options: argparse.Namespace) -> None:
+    def median(*arguments: str) -> str:
+        return f"`petri {' '.join(arguments)}` | {sorted(run(*PETRI, *arguments).seconds for _ in range(7))[3]:.2f}"
+
+    rows = [median("--help"), median("solve", "mmck"), median("solve", "iaas"), median("solve", "iaas", "-p", "D=42")]
+    with tempfile.TemporaryDirectory() as folder:
+        first = run("env", f"PETRI_CACHE_DIR={folder}", *PETRI, "solve", "iaas")
+    table("Command | Seconds", *rows, f"`petri solve iaas`, the very first time | {first.seconds:.0f}")
+
+
+if __name__ == "__main__":
+    PARTS = {part.__name__: part for part in (start, race, hard, scale)}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=f"some of {', '.join(PARTS)}; by default all")
+    parser.add_argument("--prism", type=Path, metavar="FOLDER")
+    parser.add_argument("--storm-python", default=sys.executable, metavar="PYTHON")
+    chosen = parser.parse_args()
+    if unknown := set(chosen.parts) - set(PARTS):
+        parser.error(f"there is no part {unknown.pop()}")
+    for part in chosen.parts or PARTS:
+        PARTS[part](chosen)
