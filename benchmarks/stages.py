@@ -39,7 +39,8 @@ def petri(model: str, setting: str) -> dict[str, float]:
 
     from petri import load
     from petri.markov.solvers.seidel import Sweeper
-    from petri.runtime.threads import cores, in_parallel
+    from petri.runtime.team import in_parallel
+    from petri.runtime.threads import cores
 
     def peak() -> int:
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024

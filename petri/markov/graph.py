@@ -11,7 +11,7 @@ from petri.markov.rates import NO_CODES, Rates, Rows
 from petri.runtime.arrays import Codes, Floats, Ints, States
 from petri.runtime.kernel import inline, kernel
 from petri.runtime.memory import require_memory
-from petri.runtime.threads import in_parallel
+from petri.runtime.team import in_parallel
 
 # What one kernel call may take on, so that Ctrl-C is heard.
 EDGES_PER_CALL = 20_000_000

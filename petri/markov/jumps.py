@@ -14,7 +14,8 @@ from petri.runtime.arrays import Codes, Floats, States, Words
 from petri.runtime.intrinsics import prefetch
 from petri.runtime.kernel import kernel
 from petri.runtime.memory import require_memory
-from petri.runtime.threads import cores, in_parallel
+from petri.runtime.team import in_parallel
+from petri.runtime.threads import cores
 
 # A chance to stay in every state keeps the chain aperiodic, and the step free of cancellation.
 _HEADROOM = 1.02

@@ -13,7 +13,7 @@ from petri.markov.graph import UNSEEN, rate_of, shares, spans
 from petri.markov.rates import Rates, Rows
 from petri.runtime.arrays import Floats, States
 from petri.runtime.kernel import kernel
-from petri.runtime.threads import in_parallel
+from petri.runtime.team import in_parallel
 
 # A smaller flow has lost digits to underflow.
 _SMALLEST = 1e-305

@@ -17,7 +17,7 @@ from petri.runtime.arrays import Flags, Ints, States
 from petri.runtime.kernel import kernel, subroutine
 from petri.runtime.memory import fits
 from petri.runtime.progress import progress
-from petri.runtime.threads import in_parallel
+from petri.runtime.team import in_parallel
 
 _LEAF = 16
 _STATES_PER_CALL = 2_000_000

@@ -24,7 +24,8 @@ from petri.markov.solvers.wide import Wides, largest, narrowed, product, quotien
 from petri.runtime.arrays import Floats
 from petri.runtime.kernel import kernel
 from petri.runtime.progress import progress
-from petri.runtime.threads import cores, in_parallel
+from petri.runtime.team import in_parallel
+from petri.runtime.threads import cores
 
 NAME = "nested dissection"
 # A larger front goes to BLAS.

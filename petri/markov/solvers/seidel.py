@@ -21,7 +21,8 @@ from petri.markov.solvers.wide import widened
 from petri.runtime.arrays import Floats
 from petri.runtime.kernel import kernel
 from petri.runtime.progress import progress
-from petri.runtime.threads import cores, in_parallel
+from petri.runtime.team import in_parallel
+from petri.runtime.threads import cores
 
 NAME = "Gauss-Seidel"
 _DEPTH = 6
