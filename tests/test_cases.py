@@ -24,7 +24,7 @@ def runs():
                 yield pytest.param(path, part.partition("\n")[0], claims, id=f"{path.parent.name}/{path.stem}-{number}")
 
 
-@pytest.mark.parametrize(("path", "command", "claims"), runs())
+@pytest.mark.parametrize(("path", "command", "claims"), list(runs()))
 def test_case(path, command, claims):
     verb, *options = shlex.split(command)
     outcome = petri(verb, path, *options, "--format", "json")

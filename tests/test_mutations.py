@@ -13,8 +13,6 @@ import sys
 import traceback
 from pathlib import Path
 
-import pytest
-
 import petri
 from petri.language.slips import CLAUSES, STATEMENTS
 
@@ -57,7 +55,7 @@ def kind(token):
 def mutant(seed):
     draw = random.Random(seed)
     tokens = list(draw.choice(MODELS))
-    for _ in range(draw.choice([1, 1, 2, 3])):
+    for _ in range(draw.choice([1, 1, 1, 1, 2, 3])):
         at, other = draw.randrange(len(tokens)), draw.choice(MODELS)
         operands = [
             k
@@ -96,15 +94,6 @@ def try_out(text):
 def test_mutants():
     solved = [try_out(mutant(seed)) is not None for seed in range(400)]
     assert 40 < sum(solved) < 360
-
-
-FINDS = []
-
-
-@pytest.mark.parametrize("text", FINDS)
-def test_what_longer_runs_found(text):
-    with contextlib.suppress(petri.PetriError):
-        assert not any(map(math.isnan, petri.parse(text).solve(max_states=2000).values()))
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ from typing import Any
 
 from petri.analysis.context import Analysis, analysis_of
 from petri.analysis.workspace import Workspace
-from petri.errors import UsageError, choices
+from petri.errors import UsageError, choices, listing
 from petri.language import syntax
 from petri.language.functions import unmarked
 from petri.language.instance import Instance
@@ -15,6 +15,7 @@ from petri.language.problem import Problem, Selection, as_python, named_expressi
 from petri.language.values import label
 from petri.net.expr import Rate, Tokens
 from petri.net.statistics import Mean, Measure, OverTime
+from petri.runtime.notices import notice
 
 
 def start(problem: Problem, workspace: Workspace) -> Analysis:
@@ -59,6 +60,9 @@ def select(instance: Instance, selection: Selection) -> list[Measure]:
         chosen[name] = Measure(name, unmarked(instance.evaluator.number(node, instance.names), node.span))
     if selection.everything or not (declared or selection.expressions or selection.names):
         chosen |= {measure.name: measure for measure in _standard(instance)}
+        if not chosen:
+            nets = f"; --net picks one of {listing(instance.scope.nets)}" * bool(instance.scope.nets)
+            notice(f"`{instance.name}` has no measure, place or transition, so there is nothing to report{nets}")
     return list(chosen.values())
 
 

@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any
+from collections.abc import Iterator, Mapping
+from typing import Any, TypeVar
 
-from petri.errors import UsageError
+from petri.errors import UsageError, choices
 from petri.report.tables import Table, json_text
+
+Measured = TypeVar("Measured")
 
 
 class Output(ABC):
@@ -48,3 +51,21 @@ class Output(ABC):
         return self._table().html() + "".join(
             f"<div><small>{html.escape(line)}</small></div>" for line in self._footer()
         )
+
+
+class NamedValues(Output, Mapping[str, Measured]):
+    """A result that maps names to values."""
+
+    def __init__(self, values: Mapping[str, Measured]) -> None:
+        self._values = dict(values)
+
+    def __getitem__(self, name: str) -> Measured:
+        if name not in self._values:
+            raise KeyError(f"there is no `{name}`; {choices(str(name), self._values, 'names')}")
+        return self._values[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._values)
+
+    def __len__(self) -> int:
+        return len(self._values)

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 import os
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any, TypeVar
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-from petri.errors import choices
 from petri.report.plots import plot_curves, plot_values
 from petri.report.tables import Table, digits_for
-from petri.results.base import Output
+from petri.results.base import Measured, NamedValues
 from petri.runtime.arrays import Floats
 
 if TYPE_CHECKING:
@@ -18,12 +17,11 @@ if TYPE_CHECKING:
 
     from petri.simulation.running import Report
 
-Measured = TypeVar("Measured")
 
-
-class _Simulated(Output, Mapping[str, Measured]):
+class _Simulated(NamedValues[Measured]):
     def __init__(self, values: Mapping[str, Measured], report: Report) -> None:
-        self._values, self._report = dict(values), report
+        super().__init__(values)
+        self._report = report
         self.intervals: dict[str, tuple[Measured, Measured]] = report.intervals
         self.params: dict[str, Any] = report.params
         self.seed: int = report.seed
@@ -31,17 +29,6 @@ class _Simulated(Output, Mapping[str, Measured]):
         self.firings: int = report.firings
         self.notices: tuple[str, ...] = report.notices
         self.descriptions: dict[str, str] = report.descriptions
-
-    def __getitem__(self, name: str) -> Measured:
-        if name not in self._values:
-            raise KeyError(f"there is no measure `{name}`; {choices(str(name), self._values, 'measures')}")
-        return self._values[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
 
     @property
     def _digits(self) -> int:

@@ -3,45 +3,33 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import asdict
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any
 
 from petri.analysis.solving import Run
 from petri.analysis.workspace import Solve
-from petri.errors import choices
 from petri.report.plots import plot_curves, plot_values
 from petri.report.tables import Table, digits_for, printable
-from petri.results.base import Output
+from petri.results.base import Measured, NamedValues
 from petri.runtime.arrays import Floats
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-Measured = TypeVar("Measured")
 
 _SOLVES_SHOWN = 8
 
 
-class _Solved(Output, Mapping[str, Measured]):
+class _Solved(NamedValues[Measured]):
     def __init__(self, values: Mapping[str, Measured], run: Run) -> None:
-        self._values, self._run = dict(values), run
+        super().__init__(values)
+        self._run = run
         self.params: dict[str, Any] = run.params
         self.states: int | None = run.states
         self.solves: tuple[Solve, ...] = run.solves
         self.notices: tuple[str, ...] = run.notices
         self.descriptions: dict[str, str] = run.descriptions
-
-    def __getitem__(self, name: str) -> Measured:
-        if name not in self._values:
-            raise KeyError(f"there is no measure `{name}`; {choices(str(name), self._values, 'measures')}")
-        return self._values[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
 
     def _fields(self) -> dict[str, Any]:
         solves = [asdict(solve) for solve in self.solves]

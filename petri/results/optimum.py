@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from petri.errors import choices
 from petri.report.tables import Table, digits_for, printable, show_cell
-from petri.results.base import Output
+from petri.results.base import NamedValues
 from petri.results.outcome import counted
 
 if TYPE_CHECKING:
@@ -36,7 +35,7 @@ class Setting:
     tolerance: float
 
 
-class Optimum(Output, Mapping[str, Any]):
+class Optimum(NamedValues[Any]):
     """The varied parameters and the measures, by name, at the best setting that meets the constraints.
 
     If none does, `feasible` is false, the mapping and `params` are empty, and `nearest` holds the same for the
@@ -54,7 +53,7 @@ class Optimum(Output, Mapping[str, Any]):
     ) -> None:
         self._search, self._setting, self._history, self._descriptions = search, setting, history, descriptions
         self._varied = {name: setting.params[name] for name in search.kinds}
-        self._values = self._varied | setting.measures if setting.feasible else {}
+        super().__init__(self._varied | setting.measures if setting.feasible else {})
         self.feasible: bool = setting.feasible
         self.proved: bool = proved
         self.params: dict[str, Any] = setting.params if setting.feasible else {}
@@ -66,15 +65,7 @@ class Optimum(Output, Mapping[str, Any]):
     def __getitem__(self, name: str) -> Any:
         if not self.feasible:
             raise KeyError("no setting meets the constraints; `nearest` has the one that misses them by least")
-        if name not in self._values:
-            raise KeyError(f"there is no `{name}`; {choices(str(name), self._values, 'names')}")
-        return self._values[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._values)
-
-    def __len__(self) -> int:
-        return len(self._values)
+        return super().__getitem__(name)
 
     @property
     def _verdict(self) -> str:

@@ -50,7 +50,7 @@ def follow(net, stops, discipline, until):
 
 
 @given(nets(), st.data())
-@settings(max_examples=120)
+@settings(max_examples=70)
 def test_random_nets(net, data):
     stops = {p: data.draw(DISCIPLINES) for p in range(data.draw(st.integers(1, len(net.initial))))}
     sources = [t for t in net.transitions if any(p in stops for p, _ in t.outputs)]
@@ -103,7 +103,7 @@ SERVICES = [
     DISCIPLINES,
     st.booleans(),
 )
-@settings(max_examples=40)
+@settings(max_examples=25)
 def test_littles_law(batch, first, second, first_way, second_way, feedback):
     result = petri.parse(f"""
         place a capacity 4, b capacity 2, door

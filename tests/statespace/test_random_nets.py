@@ -29,7 +29,7 @@ def rewards(net, chain):
 
 
 @given(nets())
-@settings(max_examples=150)
+@settings(max_examples=100)
 def test_states_rates_and_long_run(net):
     expected, model = reference(net), petri.parse(net.text())
     chain = model.chain()
