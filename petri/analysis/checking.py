@@ -24,7 +24,6 @@ from petri.net.net import Net
 from petri.runtime.guard import guarded
 from petri.statespace.explorer import Seeds, StateSpace
 from petri.statespace.rewards import firings, reward_vectors
-from petri.statespace.trace import fired_at_start
 
 _DEAD_SHOWN = 5
 _REPORTED = (syntax.Transition, syntax.Measure, syntax.Passage, syntax.Tagged)
@@ -44,7 +43,6 @@ class Findings:
     nets: dict[str, list[str]] = field(default_factory=dict)  # each with the submodels that solve it
     # These stay empty, and `refusal` says why, if the states cannot be explored.
     states: int | None = None
-    edges: int | None = None
     most_tokens: dict[str, int] = field(default_factory=dict)  # in any state
     dead_count: int | None = None
     dead_markings: list[str] = field(default_factory=list)  # the first few, each with the way there
@@ -149,7 +147,7 @@ def _explorable(process: Process, findings: Findings) -> Process:
 def _explore(analysis: Analysis, findings: Findings) -> None:
     first, *later = (_explorable(analysis_of(epoch.instance).process, findings) for epoch in analysis.checked_epochs())
     net, space = first.net, first.space
-    findings.states, findings.edges = first.states, len(space.rates.targets)
+    findings.states = first.states
     findings.most_tokens = dict(zip((place.name for place in net.places), space.markings.maxima(), strict=False))
     dead = np.flatnonzero(reward_vectors(space, [first.rules.dead])[0]) if net.places else np.empty(0, np.int64)
     findings.dead_count = len(dead)
@@ -161,26 +159,19 @@ def _explore(analysis: Analysis, findings: Findings) -> None:
         if len(process.expansion.rules.net.places) == len(space.program.net.places):
             seeds = Seeds(space.markings, np.ones(len(space)))
             space = process.workspace.explore(process.name, process.expansion.rules, seeds)
-            fired = _fired(space, fired, seeds)
+            fired = _fired(space, fired)
     idle = [transition for transition in net.transitions if transition.origin not in fired]
     findings.never_fire = [transition.name for transition in idle]
     findings.warnings += [f"{transition.span}: the transition `{transition.name}` never fires" for transition in idle]
     findings.warnings[:] = dict.fromkeys(findings.warnings)
 
 
-def _fired(space: StateSpace, known: set[int | None], seeds: Seeds | None = None) -> set[int | None]:
+def _fired(space: StateSpace, known: set[int | None]) -> set[int | None]:
     """The transitions of the user's net that fire in a state space, and those known already."""
     origins = [transition.origin for transition in space.program.net.transitions]
-    roots = seeds.markings if seeds else space.start
-    assert roots is not None
-    fired = (
-        known
-        | {None}
-        | {origins[rule] for rule in fired_at_start(space.program, roots.repacked(space.markings.layout))}
-    )
-    for _, found in firings(
-        space, np.arange(len(space)), [rule for rule, origin in enumerate(origins) if origin not in fired]
-    ):
+    fired = known | {None} | space.fired_at_start()
+    unseen = [rule for rule, origin in enumerate(origins) if origin not in fired]
+    for _, found in firings(space, np.arange(len(space)), unseen):
         fired |= {origins[rule] for rule in np.unique(found.rules).tolist()}
         if fired.issuperset(origins):
             break

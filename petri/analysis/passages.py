@@ -34,6 +34,7 @@ class RandomTime:
 
     def __init__(self, process: Process, name: str, space: StateSpace, initial: Floats, target: Flags) -> None:
         self._process, self._name, self._space, self._target = process, name, space, target
+        self._initial = initial
         self._all = PassageTime(space.rates, initial, target, process.tolerance)
         self._completed: PassageTime | None = None
         self._seconds = 0.0
@@ -56,6 +57,8 @@ class RandomTime:
     def reward(self, reward: Expr, span: Span | None) -> Floats:
         """A reward in the states on the way. It is not read where the time is over, or can never be."""
         reward, flows = checked(self._process.rules.with_conditions(reward), FINITE, "the reward", span), None
+        if self._initial is self._space.initial:
+            self._process.mention_uncounted(reward, self._space, f"at the start of `{self._name}`")
         if any(isinstance(node, Rate) for node in walk([reward])) and (chances := self._all.chances()) is not None:
             # Among those who finish, firings that lead towards the end are more frequent.
             reward = substitute(reward, lambda node: Flow(node.transition) if isinstance(node, Rate) else None)

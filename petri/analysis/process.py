@@ -13,7 +13,7 @@ from petri.errors import SolveError, listing
 from petri.markov.steady import SMALLEST_TRUSTED
 from petri.net.algebra import truth
 from petri.net.clocks import Expansion, expand_delays
-from petri.net.expr import Expr
+from petri.net.expr import Expr, Rate, walk
 from petri.net.firing import Rules
 from petri.net.net import Net
 from petri.runtime.arrays import Flags, Floats
@@ -66,8 +66,15 @@ class Process:
                 f"{listing(timer.transition.name for timer in timers)} is deterministic",
                 timers[0].transition.span,
                 "a fixed time is solved exactly only in steady state; approximate it with `delay erlang(k, time)` "
-                "and a large k, or run `petri simulate`",
+                "and a large k, run `petri simulate`, or choose the long-run measures with -m",
             )
+
+    def mention_uncounted(self, reward: Expr, space: StateSpace, when: str) -> None:
+        """A rate counts what follows from timed firings, and so not the firings with which a state space begins."""
+        counted = {node.transition for node in walk([reward]) if isinstance(node, Rate)}
+        if counted and (missed := sorted(counted & space.fired_at_start())):
+            names = listing(self.net.transitions[index].name for index in missed)
+            notice(f"`accumulated` leaves out the firings of {names} {when}, which no timed firing sets off")
 
     @cached_property
     def long_run(self) -> LongRun:

@@ -101,11 +101,7 @@ class Timeline:
         if node.function == "at":
             return float(self.curves([node], np.array(times), lenient=False)[0, 0])
         if node.function == "accumulated":
-            pieces = list(self._pieces(0.0, times[0]))
-            return math.fsum(
-                self._stretch(epoch).integral(self._measures.plain(node.bodies[epoch]), last)
-                for epoch, _, last in pieces
-            )
+            return math.fsum(self._earned(node, epoch, last) for epoch, _, last in self._pieces(0.0, times[0]))
         if times[0] > times[1]:
             message = f"the interval of `{node.function}` runs backwards, from {show(times[0])} to {show(times[1])}"
             raise ModelError(message, node.span, "give its start first")
@@ -115,6 +111,12 @@ class Timeline:
         pieces = list(self._pieces(*times))[:: -1 if backwards else 1]
         found = (self._crossing(node, *piece, backwards=backwards) for piece in pieces)
         return next(filter(math.isfinite, found), math.inf)
+
+    def _earned(self, node: OverTime, epoch: int, last: float) -> float:
+        stretch, reward = self._stretch(epoch), self._measures.plain(node.bodies[epoch])
+        if epoch or not self._from_steady:
+            self._processes[epoch].mention_uncounted(reward, stretch.space, f"at time {show(stretch.start)}")
+        return stretch.integral(reward, last)
 
     def _pieces(self, first: float, last: float) -> Iterator[tuple[int, float, float]]:
         """The epochs that an interval meets, each with its share of the interval."""

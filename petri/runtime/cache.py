@@ -48,7 +48,7 @@ def _stamp(path: Path) -> str:
 
 @functools.cache
 def _announce_compile() -> None:
-    status("compiling numerical kernels; this happens once, and later runs start at once")
+    status("compiling the kernels that this run needs; this happens once for each, and later runs reuse them")
 
 
 class KernelCache:

@@ -188,7 +188,7 @@ class _Run:
         _tell(unseen, "never seen in this run, so 0 is no estimate; the interval bounds what the run could miss")
         _tell(
             [name for name in unvaried if name not in unseen],
-            "uses a statistic that never varied in this run; the interval allows for what the run could miss",
+            "some part never varied in this run; the interval allows for what the run could miss",
         )
         undefined = [name for name, estimate in estimates.items() if np.isnan(estimate.value).any()]
         _tell(undefined, "undefined, as 0 / 0 is, for want of any event to count; such cells are left empty")

@@ -26,7 +26,7 @@ from petri.statespace.growth import Watch
 from petri.statespace.markings import Markings, layout_for
 from petri.statespace.store import ChangedGraphError, Store
 from petri.statespace.table import search
-from petri.statespace.trace import path_to, whereabouts
+from petri.statespace.trace import fired_at_start, path_to, whereabouts
 from petri.statespace.vanishing import CHANGED, DONE, MORE_CODES, MORE_STORE
 
 # The one-word markings in a batch that another thread fills. Handing one over costs as much as a thousand of them.
@@ -45,10 +45,16 @@ class StateSpace:
     initial: Floats
     parents: States
     start: Markings | None  # the initial marking, if the exploration began there
+    seeds: Markings
     roots: Ints  # the state of each outcome of each seed
 
     def __len__(self) -> int:
         return len(self.markings)
+
+    def fired_at_start(self) -> set[int | None]:
+        """The transitions of the user's net that fire before time first passes."""
+        rules = fired_at_start(self.program, self.seeds.repacked(self.markings.layout))
+        return {self.program.net.transitions[rule].origin for rule in rules}
 
     def whereabouts(self, state: int) -> list[str]:
         path = self.markings[path_to(self.parents, state)]
@@ -111,7 +117,7 @@ class _Explorer:
                 raise self._located(fault, path) from None
         markings, rates, parents = store.finish()
         initial = np.bincount(roots, masses, len(markings)).astype(np.float64, copy=False)
-        return StateSpace(self._program, markings, rates, initial, parents, self._start, roots)
+        return StateSpace(self._program, markings, rates, initial, parents, self._start, self._seeds.markings, roots)
 
     def _located(self, fault: FaultyMarkingError, path: Markings) -> PetriError:
         return fault.error.with_notes(*whereabouts(self._program, self._start, path, fault.fired, fault.tokens))

@@ -78,6 +78,13 @@ def test_a_phase_may_lower_a_capacity_and_enable_immediates():
     assert value("at(2, P[#q == 2])", model) == close(math.exp(-1))
 
 
+def test_firings_that_no_rate_counts_are_pointed_out():
+    model = "param open = 0 place q = 3 immediate go: q -> none guard open phase 2: open = 1"
+    result = petri.parse(model).solve(expressions="accumulated(rate(go), 3)")
+    assert "leaves out the firings of `go` at time 2" in result.notices[0]
+    assert not petri.parse(model).solve(expressions="accumulated(rate(go), 1)").notices
+
+
 def test_a_phase_cannot_change_the_structure():
     assert "cannot add or remove `p[2]`" in refusal(
         "param n = 1 place p[i in 1..n] phase 1: n = 2 measure m = at(2, E[#p])"
