@@ -84,9 +84,11 @@ class Analysis:
         processes = [(epoch.start, analysis_of(epoch.instance).process) for epoch in self.checked_epochs()]
         for epoch, (_, process) in zip(self.instance.epochs, processes, strict=True):
             if _names(process.expansion.rules.net)[0] != _names(self.process.expansion.rules.net)[0]:
-                hint = "keep the number of phases of each delay the same, or run `petri simulate`"
+                hint = "change only its mean, or run `petri simulate`"
                 raise SolveError(
-                    "this phase changes the phases of a delay, so its clocks cannot carry over", epoch.span, hint
+                    "this phase changes the number of stages in a delay, so clocks cannot carry over",
+                    epoch.span,
+                    hint,
                 )
         return processes
 
@@ -101,7 +103,10 @@ class Analysis:
                     message = f"a phase cannot add or remove {listing(sorted(set(old) ^ set(new)))}"
                     raise ModelError(message, epoch.span, "declare them for all time, and switch them with guards")
             if moved := [a.name for a, b in zip(declared.places, net.places, strict=True) if a.tokens != b.tokens]:
-                notice(f"{epoch.span}: a phase carries the marking over, and leaves the tokens in {listing(moved)}")
+                notice(
+                    f"{epoch.span}: a phase carries the marking over, so its new count of tokens "
+                    f"in {listing(moved)} has no effect; change `servers`, a guard or a capacity instead"
+                )
         return self.instance.epochs
 
     def unknown(self, name: str) -> float:

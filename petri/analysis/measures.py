@@ -121,6 +121,8 @@ class Measures:
 
     def _member(self, node: Member, arguments: Sequence[float]) -> float:
         random_time = self.random_time(node.subject, with_rewards=node.member == "accumulated")
+        if not node.completed:
+            random_time.mention_unfinished(node)
         with random_time.distribution(completed=node.completed, span=node.span) as time:
             match node.member:
                 case "cdf":

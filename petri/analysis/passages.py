@@ -18,9 +18,10 @@ from petri.net.clocks import expand_delays
 from petri.net.expr import FINITE, Expr, Flow, Rate, walk
 from petri.net.firing import Rules, by_place
 from petri.net.net import Net
-from petri.net.statistics import Passage, Tagged
+from petri.net.statistics import Member, Passage, Tagged
 from petri.net.tagging import tagged_net
 from petri.runtime.arrays import Flags, Floats, Ints
+from petri.runtime.notices import notice
 from petri.source import Span
 from petri.statespace.expander import Program
 from petri.statespace.explorer import Seeds, StateSpace
@@ -53,6 +54,19 @@ class RandomTime:
         if reports := self._all.reports() + (self._completed.reports() if self._completed else []):
             process = self._process
             process.workspace.record(process.name, self._name, len(self._space), merged(reports), self._seconds)
+
+    def mention_unfinished(self, node: Member) -> None:
+        """An infinite mean, or a cdf of 0, more often comes of a slip than not."""
+        if not self._target.any():
+            cause = "its condition holds in no tangible marking that is reached"
+            if isinstance(node.subject, Tagged):
+                cause = "every customer is lost or stuck on the way; is a place missing after `through`?"
+            notice(f"`{self._name}` never finishes: {cause}")
+        elif node.member in ("mean", "std", "moment", "accumulated") and self._all.probability() < 1:
+            notice(
+                f"`{self._name}` may never finish, so its `{node.member}` is inf; "
+                f"`{self._name}.completed.{node.member}` counts only those that do"
+            )
 
     def reward(self, reward: Expr, span: Span | None) -> Floats:
         """A reward in the states on the way. It is not read where the time is over, or can never be."""

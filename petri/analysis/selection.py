@@ -75,7 +75,11 @@ def _named(instance: Instance, name: str, declared: dict[str, syntax.Measure]) -
     else:
         found = [measure for measure in _standard(instance) if measure.name == name] if "(" in name else []
     if not found:
-        hint = "give an expression with -e" if instance.scope.find(name) else choices(name, known, "measures")
+        hint = choices(name, known, "measures")
+        if "," in name and "[" not in name:
+            hint = "give -m once for each measure"
+        elif instance.scope.find(name) or not (name.isidentifier() or family):
+            hint = "an expression goes after -e, or in `expressions`"
         raise UsageError(f"`{instance.scope.name}` has no measure `{name}`", hint=hint)
     return found
 

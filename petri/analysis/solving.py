@@ -16,10 +16,12 @@ from petri.analysis.selection import param_values, select, select_over_time, sta
 from petri.analysis.workspace import Solve, Workspace
 from petri.errors import ModelError, SolveError, UsageError, choices
 from petri.language import syntax
+from petri.language.instance import Instance
 from petri.language.problem import Problem, Selection, as_python
-from petri.language.values import RandomTime
-from petri.net.expr import show, walk
-from petri.net.statistics import Member
+from petri.language.timeless import mention_timeless
+from petri.language.values import RandomTime, label
+from petri.net.expr import show
+from petri.net.statistics import Passage, Tagged
 from petri.runtime import limits
 from petri.runtime.arrays import Floats
 from petri.runtime.guard import guarded
@@ -81,9 +83,9 @@ def transient(
                 notice(
                     f"`{name}` is undefined, as 0 / 0 is, at time {show(times[np.isnan(curve)][0])}; it is left empty"
                 )
-        for measure, _ in measures:
-            if any(isinstance(node, Member) for node in walk([measure.expr])):
-                notice(f"the passage or tagged time in `{measure.name}` is that of `petri solve`, whatever the time")
+        for name in dict.fromkeys(measure.name.partition("[")[0] for measure, _ in measures):
+            if isinstance(node := problem.scope.declarations.get(name), syntax.Measure):
+                mention_timeless(node.value, analysis.instance.names, f"in `{name}`")
         descriptions = {measure.name: measure.description for measure, _ in measures}
         return curves, _run(analysis, descriptions, notices, phases_of(analysis))
 
@@ -107,15 +109,7 @@ def distribution(
 ) -> tuple[Floats, dict[str, Floats], Run]:
     with guarded(), _naming_settings(problem), collecting() as notices:
         analysis = start(problem, workspace)
-        known = [
-            n for n, node in problem.scope.declarations.items() if isinstance(node, syntax.Passage | syntax.Tagged)
-        ]
-        if name not in known:
-            hint = choices(name, known, "passages or tagged customers")
-            raise UsageError(f"`{problem.scope.name}` has no passage or tagged customer `{name}`", hint=hint)
-        subject = analysis.instance.value_of(name)
-        assert isinstance(subject, RandomTime)
-        random_time = analysis.measures.random_time(subject.subject)
+        random_time = analysis.measures.random_time(_random_time_named(analysis.instance, name))
         if times is None:
             with random_time.distribution(completed=True) as finishing:
                 waits = float(finishing.tail(np.zeros(1))[0])
@@ -127,6 +121,21 @@ def distribution(
         given = " | it finishes" * completed
         descriptions = {"cdf": f"P({name} ≤ time{given})", "tail": f"P({name} > time{given})"}
         return times, curves, _run(analysis, descriptions, notices)
+
+
+def _random_time_named(instance: Instance, name: str) -> Passage | Tagged:
+    known = {
+        label(node.name, key): (node, key)
+        for node in instance.scope.declarations.values()
+        if isinstance(node, syntax.Passage | syntax.Tagged)
+        for key in instance.members(node)
+    }
+    if (found := known.get(name.replace(" ", ""))) is None:
+        hint = choices(name, known, "passages or tagged customers")
+        raise UsageError(f"`{instance.scope.name}` has no passage or tagged customer `{name}`", hint=hint)
+    value = instance.member(*found)
+    assert isinstance(value, RandomTime)
+    return value.subject
 
 
 def _round_times(end: float) -> Floats:

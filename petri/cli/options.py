@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import click
 
 from petri.errors import UsageError
-from petri.language.bundled import bundled_models
+from petri.language.bundled import MODEL_FILES, bundled_models
 from petri.runtime.defaults import TOLERANCE
 from petri.runtime.files import write_text
 
@@ -46,6 +47,8 @@ def _writable(context: click.Context, parameter: click.Parameter, path: str | No
         if os.path.isdir(path) or not os.path.isdir(os.path.dirname(path) or "."):
             problem = "it is a folder" if os.path.isdir(path) else "its folder does not exist"
             raise UsageError(f"cannot write {path}: {problem}")
+        if path.lower().endswith(MODEL_FILES):
+            raise UsageError(f"{path} is named as a model is", hint="write results to a .txt, .csv or .json file")
         if parameter.name == "plot":
             from petri.report.plots import plot_format
 
@@ -108,6 +111,10 @@ def open_model(model: str, params: Iterable[str], net: str | None) -> Model:
     from petri.model import load
 
     values = assignments(params)
+    for name, value in values.items():
+        if re.fullmatch(r"[-+\d.e]+(:[-+\w.]+)+|[-+\d.e]+(,[-+\d.e]+)+", value):
+            hint = "for several values, use `petri sweep`; the decimal sign is a point"
+            raise UsageError(f"`-p {name}={value}` is not one value", hint=hint)
     return load(model, net=net).with_params(values)
 
 

@@ -43,6 +43,8 @@ def _item(parts: list[str], room: int) -> list[float]:
         inner = (float(f"{10 ** (low + (high - low) * k / (count - 1)):.12g}") for k in range(1, count - 1))
         return [float(first), *inner, float(last)]
     stride = _exact(step)
+    if len(parts) == 2 and (last - first).denominator != 1:
+        raise UsageError("needs a step", hint="write `FIRST:LAST:STEP`; without one, the step is 1")
     if stride == 0 or (last - first) / stride < 0:
         raise UsageError("never gets to its end", hint="give a step that leads from the first value to the last")
     return [float(first + k * stride) for k in range(_within(math.floor((last - first) / stride) + 1, room))]

@@ -8,11 +8,12 @@ from typing import TYPE_CHECKING
 from petri.errors import ModelError
 from petri.language import syntax
 from petri.language.builtins import ARITHMETIC, DELAYS, FOLDS, MEMBERS, OF_TRANSITIONS
+from petri.language.timeless import mention_timeless
 from petri.language.values import RandomTime, Value, as_constant, as_number, elements, flatten
 from petri.net.algebra import INFINITY, ONE, ZERO, apply, checked, choose, connect, fold, substitute, total, truth
 from petri.net.delays import SIGNATURES, Argument, Delay
 from petri.net.expr import DURATION, NON_NEGATIVE, PROBABILITY, Domain, Enabled, Expr, Fault, Rate
-from petri.net.statistics import Mean, Member, OverTime, Statistic, Steady
+from petri.net.statistics import Mean, Member, OverTime, Passage, Statistic, Steady
 from petri.runtime.notices import notice
 from petri.source import Span
 
@@ -28,6 +29,7 @@ _FOLDS: dict[str, tuple[str, Expr]] = {
     "any": ("or", ZERO),
     "all": ("and", ONE),
 }
+_TIME = NON_NEGATIVE._replace(wording="finite and not negative (for no end, use `steady` or a `passage`)")
 _MEMBER_DOMAINS = {
     "time": DURATION,
     "probability": PROBABILITY,
@@ -90,6 +92,11 @@ def member_statistic(evaluator: Evaluator, time: RandomTime, node: syntax.Node, 
         else:
             value = unmarked(evaluator.number(node.arguments[0], names), span)
             arguments = (checked(value, _MEMBER_DOMAINS[wanted], f"the {wanted} of `{time.member}`", span),)
+    if isinstance(time.subject, Passage) and not time.subject.sources and evaluator.instance.scope.phases:
+        notice(
+            f"the passage `{time.subject.name}` uses the declared parameters, and no `phase`; to follow the phases, "
+            "let the net stop where the condition holds, and ask for `at(time, P[condition])`"
+        )
     return Member(time.subject, time.member, time.completed, arguments, node.span)
 
 
@@ -141,12 +148,13 @@ def _reward(evaluator: Evaluator, node: syntax.Node, names: Names) -> Expr:
 def _over_time(evaluator: Evaluator, name: str, node: syntax.Call, names: Names) -> Expr:
     body, *times = node.arguments[::-1] if name == "at" else node.arguments
     ends = tuple(
-        checked(unmarked(evaluator.number(time, names), time.span), NON_NEGATIVE, f"the time of `{name}`", time.span)
+        checked(unmarked(evaluator.number(time, names), time.span), _TIME, f"the time of `{name}`", time.span)
         for time in times
     )
     epochs = [epoch.instance.evaluator for epoch in evaluator.instance.epochs]
     if name == "accumulated":
         bodies = tuple(_reward(epoch, body, names) for epoch in epochs)
     else:
+        mention_timeless(body, names, f"{node.span}: in `{name}`")
         bodies = tuple(unmarked(epoch.number(body, names), body.span) for epoch in epochs)
     return OverTime(name, ends, bodies, node.span)

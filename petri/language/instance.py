@@ -117,11 +117,11 @@ class Instance:
 
     def _whole(self, node: syntax.Declaration) -> Value:
         if node.family is None:
-            return self._member(node, ())
+            return self.member(node, ())
         members = self.members(node)
-        return Family(node.name, node.kind, len(node.family.ranges), members, lambda key: self._member(node, key))
+        return Family(node.name, node.kind, len(node.family.ranges), members, lambda key: self.member(node, key))
 
-    def _member(self, node: syntax.Declaration, key: Key) -> Value:
+    def member(self, node: syntax.Declaration, key: Key) -> Value:
         if (node, key) in self._known:
             return cast(Value, self._known[node, key])
         return self._once((node, key), label(node.name, key), node.span, lambda: self._define(node, key))
@@ -142,12 +142,14 @@ class Instance:
             case syntax.Solve():
                 return Submodel(self.submodel(node, key)._result)
             case _ if self.declared is not self:
-                return self.declared._member(node, key)
+                return self.declared.member(node, key)
             case syntax.Passage():
                 sources = references(evaluator, node.sources, names, "transition")
-                return RandomTime(Passage(node.name, sources, evaluator.number(node.until, names), node.span))
+                return RandomTime(
+                    Passage(label(node.name, key), sources, evaluator.number(node.until, names), node.span)
+                )
         assert isinstance(node, syntax.Tagged)
-        return RandomTime(build_tagged(evaluator, node, names, self.net))
+        return RandomTime(build_tagged(evaluator, node, label(node.name, key), names, self.net))
 
     def _param(self, node: syntax.Param) -> Value:
         given = self.settings.get(node.name, node.value)
@@ -210,7 +212,7 @@ class Instance:
 
     @property
     def params(self) -> dict[str, Value]:
-        return {node.name: self._member(node, ()) for node in self.scope.of_kind(syntax.Param)}
+        return {node.name: self.member(node, ()) for node in self.scope.of_kind(syntax.Param)}
 
     def value_of(self, name: str) -> Value:
         return self._whole(self.scope.declarations[name])
@@ -218,7 +220,7 @@ class Instance:
     def measures(self, node: syntax.Measure, only: str | None = None) -> list[Measure]:
         """The members of a measure, or the one of them with the name `only`."""
         return [
-            Measure(label(node.name, key), as_number(self._member(node, key), node.span), node.description)
+            Measure(label(node.name, key), as_number(self.member(node, key), node.span), node.description)
             for key in self.members(node)
             if only in (None, label(node.name, key))
         ]

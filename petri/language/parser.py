@@ -190,11 +190,11 @@ class _Builder:
     def _fixpoint(self, span: Span, name: lark.Token, family: Any, *parts: syntax.Node) -> syntax.Node:
         return syntax.Fixpoint(*self._head(name, family), *parts)
 
-    def _passage(self, span: Span, name: lark.Token, sources: Any, until: syntax.Node) -> syntax.Node:
-        return syntax.Passage(*self._head(name), sources or (), until)
+    def _passage(self, span: Span, name: lark.Token, family: Any, sources: Any, until: syntax.Node) -> syntax.Node:
+        return syntax.Passage(*self._head(name, family), sources or (), until)
 
-    def _tagged(self, span: Span, name: lark.Token, *parts: Any) -> syntax.Node:
-        return syntax.Tagged(*self._head(name), *parts)
+    def _tagged(self, span: Span, name: lark.Token, family: Any, *parts: Any) -> syntax.Node:
+        return syntax.Tagged(*self._head(name, family), *parts)
 
     def _override(self, span: Span, declared: Any) -> tuple[syntax.Node, ...]:
         declarations = declared if isinstance(declared, tuple) else (declared,)

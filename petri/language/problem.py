@@ -67,6 +67,8 @@ class Problem:
                     hint = f"`{name}` is a {declaration.kind}; only a `param` can be set"
                 raise UsageError(f"`{self.scope.name}` has no parameter `{name}`", hint=hint)
             owner = self.scope if self.scope.declarations.get(name) is params[name] else self.file
+            if isinstance(value, str) and name in re.findall(r"[^\W\d]\w*", re.sub(r"\b\d[\w.]*", "", value)):
+                raise UsageError(f"`{name}` cannot be set from itself", hint="give the number")
             settings[name] = argument(value, f"-p {name}", owner) if isinstance(value, str) else _value(name, value)
         return replace(self, settings=settings)
 
@@ -84,6 +86,8 @@ class Selection:
         cls, measures: str | Iterable[str] | None, expressions: str | Iterable[str] = (), everything: bool = False
     ) -> Selection:
         names = None if measures is None else (measures,) if isinstance(measures, str) else tuple(measures)
+        if isinstance(expressions, Mapping):
+            expressions = [f"{name} = {text}" for name, text in expressions.items()]
         return cls(names, (expressions,) if isinstance(expressions, str) else tuple(expressions), everything)
 
 

@@ -6,12 +6,10 @@ import os
 from pathlib import Path
 
 from petri.errors import UsageError, nearest
-from petri.language.bundled import bundled_model, bundled_models
+from petri.language.bundled import MODEL_FILES, bundled_model, bundled_models
 from petri.language.names import check_scope
 from petri.language.scope import Scope, build_scope
 from petri.source import Source
-
-_MODEL_FILES = (".srn", ".pnpro", ".pnml", ".xml", ".net")
 
 
 def locate(model: str | os.PathLike[str]) -> Path:
@@ -26,7 +24,7 @@ def locate(model: str | os.PathLike[str]) -> Path:
         raise UsageError(f"`{name}` is a folder", hint="name a model file in it")
     folder = os.path.dirname(name)
     neighbours = [
-        os.path.join(folder, entry) for entry in _entries(folder or ".") if entry.lower().endswith(_MODEL_FILES)
+        os.path.join(folder, entry) for entry in _entries(folder or ".") if entry.lower().endswith(MODEL_FILES)
     ]
     match = nearest(name, [*neighbours, *bundled_models()])
     hint = f"did you mean `{match}`?" if match else "`petri models` lists the bundled models"

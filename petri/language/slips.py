@@ -42,7 +42,8 @@ _SLIPS = (
     (r"#", r"\d|[^\w\s]", "`#` counts the tokens in a place, as in `#queue`; comments start with `//`"),
     (r"", r"#(\s|[#!=-]|$)|(?<![^\n])#", "comments start with `//`; `#` counts the tokens in a place"),
     (r"", r"&", "write `and`"),
-    (r"", r"\|", "write `or`"),
+    (r"", r"\|\|", "write `or`"),
+    (r"", r"\|", "write `or`; the chance of `a` given `b` is `P[a and b] / P[b]`"),
     (r"", r"!(?!=)|¬", "write `not`, or `factorial(n)`"),
     (r"\*", r"\*", "write `^` for a power"),
     (r"<|~|/", r">|=(?!=)", "write `!=` for `not equal`"),
@@ -85,7 +86,8 @@ def syntax_error(source: Source, error: lark.UnexpectedInput) -> ModelError:
     code = _NOT_CODE.sub(lambda match: re.sub(r"[^\n]", " ", match[0]), text[:position])
 
     message = f"unexpected {_describe(found)}" if found else "the text ends too soon"
-    if wanted := _wanted(expected):
+    # Where no token could be read, the lexer does not know what the parser would take.
+    if token is not None and (wanted := _wanted(expected)):
         message += f"; expected {wanted}"
     span = Span(source, position, position + len(found))
     notes = []

@@ -97,6 +97,8 @@ def _delay(evaluator: Evaluator, node: syntax.Node, names: Names) -> Delay:
     if not isinstance(delay, Delay):
         text = node.span.text
         hint = f"write `delay deterministic({text})` for a fixed time, or `mean {text}` for an exponential one"
+        if isinstance(node, syntax.Call) and node.target.span.text == "exp":
+            hint = "for an exponential time, write `rate r` or `mean m` in place of the `delay`"
         raise ModelError("`delay` takes a distribution, such as `erlang(3, 2.5)`", node.span, hint)
     return delay
 
@@ -170,7 +172,7 @@ def references(evaluator: Evaluator, nodes: Sequence[syntax.Node], names: Names,
     return frozenset().union(*found)
 
 
-def build_tagged(evaluator: Evaluator, node: syntax.Tagged, names: Names, net: Net) -> Tagged:
+def build_tagged(evaluator: Evaluator, node: syntax.Tagged, name: str, names: Names, net: Net) -> Tagged:
     def touching(nodes: Sequence[syntax.Node], side: str, places: set[int], complaint: str) -> frozenset[int]:
         for reference in nodes:
             transitions = [net.transitions[t] for t in references(evaluator, [reference], names, "transition")]
@@ -194,4 +196,4 @@ def build_tagged(evaluator: Evaluator, node: syntax.Tagged, names: Names, net: N
             stops[place] = Stop(place, stop.discipline, exceptions)
     sources = touching(node.sources, "outputs", set(stops), "puts no token into a `through` place")
     until = touching(node.until, "inputs", set(stops), "takes no token from a `through` place")
-    return Tagged(node.name, sources, tuple(stops.values()), until, node.span)
+    return Tagged(name, sources, tuple(stops.values()), until, node.span)

@@ -65,7 +65,7 @@ def own_clocks(rules: Rules, tagged: Tagged) -> dict[int, int]:
             notice(
                 f"in `{tagged.name}`, the discipline of `{rules.net.places[stop.place].name}` picks the token that "
                 f"`{transition.name}` takes, whichever started the clock; for a service time of the customer's own, "
-                "serve it from a `random` place of its own with `servers inf`"
+                "take it from a `random` place, as the only input, with `servers inf`"
             )
     return found
 

@@ -26,10 +26,11 @@ from petri.statespace.trace import path_to
 
 _FIRST_LOOK = 1 << 16
 _SECONDS_BETWEEN_LOOKS = 2.0
-_SUSPECT_BYTES = 1_000_000_000
+_SUSPECT_BYTES = 500_000_000
+_FAR_PAST = 4
 _SMALL_BYTES = 32 << 20
 _SHARE_OF_MEMORY = 0.6  # the solver needs the rest
-_SAMPLE = 4096
+_SAMPLE, _SAMPLE_CELLS = 4096, 1 << 20
 _PROBE_NODES = 1 << 14
 _BOUND_IT = "give it a `capacity`, or a guard or inhibitor that bounds it, or run `petri simulate`"
 
@@ -66,8 +67,9 @@ class Watch:
 
     def _newest(self, store: Store) -> tuple[Ints, Ints]:
         """Some of the states that were found last, and their tokens."""
-        first = min(store.built, max(0, store.states - _SAMPLE))
-        states = np.arange(first, store.states, max(1, (store.states - first) // _SAMPLE))
+        count = min(_SAMPLE, 1 + _SAMPLE_CELLS // len(self._earlier))
+        first = min(store.built, max(0, store.states - count))
+        states = np.arange(first, store.states, max(1, (store.states - first) // count))
         return states, store.markings(states).tokens()
 
     def _look(self, store: Store) -> None:
@@ -76,17 +78,26 @@ class Watch:
         most = tokens.max(axis=0)
         growing = [int(p) for p in np.argsort(-most) if most[p] > self._earlier[p] and net.places[p].capacity is None]
         self._earlier = np.maximum(self._earlier, most)
-        for place in growing[:4]:
+        # One token is no sign of growth, and in a wide net the search for a cycle is costly.
+        for place in [place for place in growing if most[place] > 1][:4]:
             path = store.markings(path_to(store.table.parents, int(states[tokens[:, place].argmax()]), 400)).tokens()
             for cycle in _cycles(path, place):
                 if self._repeats(cycle):
                     raise self._unbounded(place, "grows without bound", int(most[place]), store)
-        if store.size_in_bytes > _SUSPECT_BYTES:
-            tested = places_read(test for rule in self._program.rules.all for test in rule.tests)
-            limited = bounds(self._program.rules)
+        if store.size_in_bytes > _SUSPECT_BYTES and growing:
+            rules = self._program.rules
+            tested, limited = places_read(test for rule in rules.all for test in rule.tests), bounds(rules)
+            # A guard can bound a place only by way of some number in the net.
+            largest = max(*self._constants, sum(net.initial_marking), 1)
             for place in growing:
-                if place not in tested and limited[place] is None:
+                untested = place not in tested and store.size_in_bytes > 2 * _SUSPECT_BYTES
+                if limited[place] is None and (untested or most[place] > _FAR_PAST * largest):
                     raise self._unbounded(place, "keeps growing, and nothing bounds it", int(most[place]), store)
+
+    @cached_property
+    def _constants(self) -> set[int]:
+        sizes = {abs(constant) for constant in self._program.native.tape.constants}
+        return {int(size) for size in sizes if 1 < size < limits.TOKENS // 2}
 
     def _repeats(self, cycle: Ints) -> bool:
         """Whether a path can be followed again and again, judged far out and near each constant of the net."""
@@ -95,7 +106,7 @@ class Watch:
         rounds = [furthest >> shift for shift in range(max(furthest, 0).bit_length())]
         counts = {(int(cycle[0, p]), int(gain[p])) for p in np.flatnonzero(gain)}
         counts.add((int(cycle[0].sum()), int(gain.sum())))
-        for constant in {int(c) for c in self._program.native.tape.constants if 1 < c < limits.TOKENS // 2}:
+        for constant in self._constants:
             for count, step in counts:
                 middle = (constant - count) // step
                 rounds += range(max(0, middle - 8), min(furthest, middle + 8))

@@ -135,3 +135,41 @@ def test_the_default_times_of_a_cdf_cover_it():
     np.testing.assert_allclose(curves["tail"], np.exp(-0.3 * curves.times), rtol=1e-9)
     assert curves.times[0] == 0
     assert 1e-4 < curves["tail"][-1] <= 1e-3
+
+
+def test_families_of_passages_and_tagged_customers():
+    model = petri.parse("""
+        place q[i in 1..2] capacity 1
+        timed come[i in 1..2]: none -> q[i]  rate i
+        timed go[i in 1..2]: q[i] -> none  rate 5 * i
+        passage full[i in 1..2]: until #q[i] == 1
+        tagged stay[i in 1..2]: from come[i] through q[i] fifo until go[i]
+        measure m[i in 1..2] = full[i].mean + stay[i].mean
+    """)
+    assert dict(model.solve()) == close({"m[1]": 1.2, "m[2]": 0.6})
+    assert model.cdf("stay[2]", 0.1)["tail"][0] == close(math.exp(-1))
+    assert model.simulate(seed=1, precision=0.02)["m[2]"] == close(0.6, 0.05)
+
+
+UNIT = "place up = 1, down  timed fail: up -> down rate 1  measure R = P[#up > 0] "
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (f"net U {{ {UNIT} }} solve u = U() let f(x) = at(1, x) let both = u.R^2 measure m = f(both)", "submodel `u`"),
+        (UNIT + "param a = 1 phase 1: a = 2 passage x: until dead measure m = x.mean", "no `phase`"),
+        (UNIT + "passage x: until dead measure m = at(1, x.mean)", "the same at every time"),
+        (UNIT + "passage x: until #down > 1 measure m = x.cdf(1)", "no tangible marking"),
+        (UNIT + "timed quit: up -> none rate 1 passage x: until #down > 0 measure m = x.mean", "x.completed.mean"),
+    ],
+)
+def test_an_answer_to_another_question_than_was_likely_meant_comes_with_a_note(text, words):
+    (note,) = petri.parse(text).solve("m").notices
+    assert words in note
+
+
+def test_a_submodel_in_a_reward_or_in_steady_needs_no_note():
+    text = f"net U {{ {UNIT} }} solve u = U() place p = 1 measure m = at(1, E[#p * u.R] + steady(u.R))"
+    result = petri.parse(text).solve(expressions={"named": "E[#p]"})
+    assert (result["named"], result.notices) == (1, ())

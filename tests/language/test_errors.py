@@ -28,6 +28,7 @@ MISTAKES = [
     ("timed t: a * 2 -> b rate 1", 10, "write `2 * a`"),
     ("timed t: 0.5 * a -> b rate 1", 10, "is 0.5, but must be a whole number"),
     ("timed t: a -> b delay 5", 23, "deterministic(5)"),
+    ("timed t: a -> b delay exp(5)", 23, "`rate r` or `mean m`"),
     ("timed t: a -> b delay erlang(2, #a)", 33, "cannot depend on the marking"),
     ("timed t: a -> b delay hyperexp([0.5, 0.4], [1, 2])", 23, "add up to 0.9"),
     ("timed t: a -> b delay ge(1, 0.5)", 29, "use `fit`"),

@@ -99,6 +99,16 @@ def test_an_unbounded_net_is_refused_with_its_place(text):
     assert "capacity" in message
 
 
+def test_growth_that_never_repeats_itself_is_refused_too(monkeypatch):
+    monkeypatch.setattr("petri.statespace.growth._SUSPECT_BYTES", 5_000_000)
+    text = """
+        place count, goal = 1
+        timed step: none -> count  rate 1  guard #count < #goal
+        timed again: #count * count -> goal  rate 1  guard #count == #goal
+    """
+    assert "keeps growing" in refusal(text, petri.SolveError)
+
+
 @pytest.mark.parametrize("bound", ["guard #q < 300000", "guard #q != 300000", "inhibit 300000 * q"])
 def test_a_distant_bound_is_not_taken_for_none(bound):
     assert len(petri.parse(f"place q timed t: none -> q rate 1 {bound}").chain()) == 300001

@@ -1,0 +1,51 @@
+"""Pointing out the parts of a measure that stay the same whatever time it is given."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from petri.language import syntax
+from petri.language.builtins import OF_TIME
+from petri.language.names import is_expectation
+from petri.net.expr import Const
+from petri.runtime.notices import notice
+
+if TYPE_CHECKING:
+    from petri.language.expressions import Names
+
+
+def mention_timeless(node: syntax.Node, names: Names, where: str) -> None:
+    for used in _timeless(node, names, set()):
+        if isinstance(used, syntax.Solve):
+            notice(
+                f"{where}, the measures of the submodel `{used.name}` are not taken at that time; for that, "
+                "pass the time in as a parameter and use `at` inside its net. If this is meant, write `steady(...)`"
+            )
+        else:
+            notice(f"{where}, the {used.kind} `{used.name}` is the same at every time, as `petri solve` gives it")
+
+
+def _timeless(node: syntax.Node, names: Names, seen: set[syntax.Node]) -> Iterator[syntax.Declaration]:
+    """The submodels and random times in an expression, outside rewards and what has a time of its own."""
+    if node in seen:
+        return
+    seen.add(node)
+    scope = names.scope
+    match node:
+        case syntax.Index(target=syntax.Name(name=name)) if is_expectation(scope, name):
+            pass
+        case syntax.Call(target=syntax.Name(name=name)) if name in ("steady", *OF_TIME) and not scope.find(name):
+            pass
+        case syntax.Name(name=name) if name in names.local:
+            if not isinstance(argument := names.local[name], Const):
+                yield from _timeless(argument.node, argument.names, seen)
+        case syntax.Name(name=name):
+            found = scope.find(name)
+            if isinstance(found, syntax.Solve | syntax.Passage | syntax.Tagged):
+                yield found
+            elif isinstance(found, syntax.Let | syntax.Function | syntax.Measure):
+                yield from _timeless(found.value, names._replace(local={}), seen)
+        case _:
+            for child in syntax.children(node):
+                yield from _timeless(child, names, seen)
