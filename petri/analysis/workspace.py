@@ -10,10 +10,13 @@ from petri.markov.report import Report
 from petri.markov.steady import SteadyState, steady_state
 from petri.net.firing import Rules
 from petri.runtime.defaults import TOLERANCE
+from petri.runtime.memory import Litter
 from petri.statespace.expander import Program
 from petri.statespace.explorer import Seeds, StateSpace, explore
 
 _TIGHTEST, _LOOSEST = 1e-14, 0.1
+# An analysis and its instance refer to each other, so a finished one is freed only by the collector.
+_litter = Litter()
 
 
 @dataclass(frozen=True)
@@ -50,12 +53,14 @@ class Workspace:
         self.solves[net, analysis] = entry
 
     def explore(self, name: str, rules: Rules, seeds: Seeds | None = None) -> StateSpace:
+        _litter.sweep_up()
         program, last = Program(rules), self._spaces.pop(name, None)
         if last is not None and last.start is not None and seeds is None and _same(last.program, program):
             space = replace(last, program=program)
         else:
             space = explore(program, seeds, self.max_states, last)
         self._spaces[name] = space
+        _litter.add(64 * len(space) + 12 * len(space.rates.targets))  # roughly, with what is solved on it
         return space
 
     def steady_state(self, name: str, space: StateSpace, tolerance: float) -> SteadyState:

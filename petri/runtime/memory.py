@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import gc
 import sys
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from petri.errors import SolveError
 _CGROUP_FILES = (("/sys/fs/cgroup", "memory.max"), ("/sys/fs/cgroup/memory", "memory.limit_in_bytes"))
 # Below this, looking costs more than it saves.
 _ALWAYS_FITS = 16 << 20
+_MOST_LITTER = 64 << 20
 
 
 def available_memory() -> int:
@@ -47,3 +49,18 @@ def require_memory(size: float, purpose: str) -> None:
 
 def gigabytes(size: float) -> str:
     return f"{size / 1e9:.2f} GB"
+
+
+class Litter:
+    """Large arrays that may end up held by a cycle of small objects. The collector counts objects, not bytes."""
+
+    def __init__(self) -> None:
+        self._bytes = 0
+
+    def add(self, size: int) -> None:
+        self._bytes += size
+
+    def sweep_up(self) -> None:
+        if self._bytes > _MOST_LITTER:
+            self._bytes = 0
+            gc.collect()

@@ -30,7 +30,7 @@ from petri.statespace.trace import fired_at_start, path_to, whereabouts
 from petri.statespace.vanishing import CHANGED, DONE, MORE_CODES, MORE_STORE
 
 # The one-word markings in a batch that another thread fills. Handing one over costs as much as a thousand of them.
-_SHARED_ROWS, _LARGEST_BATCH = 4096, 6
+_SHARED_ROWS, _LARGEST_BATCH = 4096, 4
 _SEED_ROWS = 1 << 16
 _PATIENT_WIDENINGS = 24
 
