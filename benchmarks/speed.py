@@ -117,7 +117,7 @@ def race(options: argparse.Namespace) -> None:
         ]
         parts.append(f"{name} | {' | '.join(cells)} | {solved['method']}")
     table(
-        "Model | States | petri, s | Storm, s | Speed-up | petri, MB | Storm, MB | Share | Digits | Storm's",
+        "Model | States | petri, s | Storm, s | Speed-up | petri, MB | Storm, MB | Share | Digits | Storm's digits",
         *whole,
     )
     table("Model | Explore, s | Storm | Speed-up | Solve, s | Storm | Speed-up | Method", *parts)
