@@ -83,7 +83,9 @@ def coverage(case, seeds):
     text, precision, truths = CASES[case]
     model, hits = petri.parse(text), dict.fromkeys(truths, 0)
     for seed in seeds:
-        intervals = model.simulate(expressions=truths, seed=seed, precision=precision, max_seconds=math.inf).intervals
+        intervals = model.simulate(
+            expressions=list(truths), seed=seed, precision=precision, max_seconds=math.inf
+        ).intervals
         for name, truth in truths.items():
             hits[name] += intervals[name][0] <= truth <= intervals[name][1]
     return {name: count / len(seeds) for name, count in hits.items()}
